@@ -1,0 +1,64 @@
+"""Problem files: the user's, and the shipped examples."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from firedrake_cloak.errors import InputError, suggest
+from firedrake_cloak.problem.problem import Problem, with_changes
+
+_EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def load_problem(
+    path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None
+) -> Problem:
+    """Read a problem file. `changes` sets dotted keys before it is checked."""
+    return Problem(os.fspath(path), **with_changes(_read_toml(Path(path)), changes or {}))
+
+
+def example(name: str, changes: Mapping[str, Any] | None = None) -> Problem:
+    """One of the shipped problems."""
+    return Problem(name, **with_changes(tomllib.loads(example_text(name)), changes or {}))
+
+
+def example_names() -> list[str]:
+    return sorted(path.stem for path in _EXAMPLES.glob("*.toml"))
+
+
+def example_text(name: str) -> str:
+    if name not in example_names():
+        raise InputError(f"{name}: there is no such example. {suggest(name, example_names())}")
+    return (_EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def decode(content: bytes) -> str:
+    """Text as editors save it: UTF-8, 16 or 32, with or without a mark, or Windows' own."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252" if encoding == "utf-8-sig" else encoding, "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a problem file.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Correct that line; "
+            "`firedrake-cloak example hole` prints a valid file."
+        ) from None

@@ -1,0 +1,197 @@
+"""The problem: all of its tables, checked together."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from firedrake_cloak import registry
+from firedrake_cloak.errors import Faults, InputError
+from firedrake_cloak.problem import groups, sections, settings
+from firedrake_cloak.problem.geometry import read_geometry, regions_of
+from firedrake_cloak.problem.loads import PYTHON_FUNCTION, read_loads
+from firedrake_cloak.problem.materials import read_inclusion, read_medium
+from firedrake_cloak.problem.table import Table
+
+_TABLES = (
+    *("mesh", "geometry", "regions", "material", "loads"),
+    *("objective", "design", "solver", "table"),
+)
+
+
+@dataclass(frozen=True, init=False)
+class Problem:
+    """A checked problem. The keywords are the tables of a problem file, as dictionaries.
+
+    `source` names the problem in messages, and a relative mesh file is sought beside it.
+    Raises InputError with every fault found.
+    """
+
+    source: str = field(compare=False)
+    mesh: sections.MeshOptions
+    geometry: sections.Geometry | None
+    regions: sections.Regions
+    material: sections.Medium
+    loads: Mapping[str, sections.Load]
+    objective: sections.Objective
+    design: sections.DesignOptions
+    solver: sections.SolverOptions
+    table: Mapping[str, Mapping[str, float]]
+    _given: dict[str, Any] = field(repr=False, compare=False)
+    _resolved: dict[str, Any] = field(repr=False, compare=False)
+
+    def __init__(self, source: str = "problem", /, **tables: Any) -> None:
+        given, faults = _plain(tables), Faults(source)
+        mesh = given.get("mesh")
+        if isinstance(mesh, dict) and isinstance(mesh.get("file"), str):
+            file = os.path.expanduser(mesh["file"])
+            mesh["file"] = os.path.abspath(Path(source).parent / file)
+        root = Table(_plain(given), "", faults)
+        parts = _read(root, None)
+        faults.raise_any()
+        for name, value in dict(parts, source=source, _given=given, _resolved=root.data).items():
+            object.__setattr__(self, name, value)
+
+    def replace(self, changes: Mapping[str, Any]) -> "Problem":
+        """A copy with dotted keys set, as in {"objective.k": 1e5}. None removes a key."""
+        return Problem(self.source, **with_changes(self._given, changes))
+
+    def tables(self) -> dict[str, Any]:
+        """The tables with their defaults filled in, fit to be written as TOML."""
+        return dict(_plain(self._resolved, keep_functions=False))
+
+    def _check_dimension(self, dim: int, faults: Faults) -> None:
+        """Add the faults that show only once the mesh's dimension is known."""
+        _read(Table(_plain(self._given), "", faults), dim)
+
+
+def with_changes(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    changed: dict[str, Any] = _plain(tables)
+    for dotted, value in changes.items():
+        *parents, last = path = _split(dotted)
+        node: Any = changed
+        try:
+            for key in parents:
+                node = node[int(key)] if isinstance(node, list) else node.setdefault(key, {})
+            if value is None:
+                node.pop(int(last)) if isinstance(node, list) else node.pop(last, None)
+            else:
+                node[int(last) if isinstance(node, list) else last] = _plain(value)
+        except (AttributeError, IndexError, TypeError, ValueError):
+            raise InputError(
+                f"cannot set {dotted}: there is no such place in {'.'.join(parents)}. "
+                "Set that whole key; lists count from 0."
+            ) from None
+        rival = {("objective", "k"): "target", ("objective", "target"): "k"}.get(tuple(path))
+        if rival and value is not None and f"objective.{rival}" not in changes:
+            node.pop(rival, None)
+    return changed
+
+
+def _split(dotted: str) -> list[str]:
+    """The parts of a dotted key. TOML's quotes keep a dot inside a name."""
+    try:
+        node, path = tomllib.loads(f"{dotted} = 0"), []
+    except tomllib.TOMLDecodeError:
+        return dotted.split(".")
+    while isinstance(node, dict) and node:
+        key, node = node.popitem()
+        path.append(key)
+    return path or [dotted]
+
+
+def _plain(value: Any, keep_functions: bool = True) -> Any:
+    """A deep copy in TOML's types."""
+    if isinstance(value, Mapping):
+        return {str(k): _plain(v, keep_functions) for k, v in value.items() if v is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(each, keep_functions) for each in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if callable(value):
+        return value if keep_functions else PYTHON_FUNCTION
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _read(root: Table, dim: int | None) -> dict[str, Any]:
+    root.allow(*_TABLES)
+    mesh = _read_mesh(root.table("mesh", keep=True), "geometry" in root)
+    medium = read_medium(root.table("material"))
+    if "geometry" in root:
+        geometry = read_geometry(root.table("geometry"), medium)
+        regions, dim = regions_of(geometry), geometry.dim
+        if "regions" in root:
+            root.fault("regions", "[geometry] defines the regions. Remove this table.")
+    else:
+        geometry, regions = None, _read_regions(root.table("regions"), medium)
+    if dim == 3 and medium.plane == "stress":
+        root.fault("material.plane", "the problem is three-dimensional. Remove this key.")
+
+    loads = read_loads(root.table("loads"), dim)
+    objective = settings.read_objective(root.table("objective", keep=True), loads)
+    design = settings.read_design(root.table("design", keep=True), objective)
+    solver = settings.read_solver(root.table("solver", keep=True))
+    rows = settings.read_rows(root.table("table"), loads)
+    if solver.method == registry.FULL_SPACE:
+        for option in settings.full_space_obstacles(objective, design, dim):
+            others = ", ".join(registry.OPTIMISERS)
+            root.fault("solver.method", f"full-space cannot honour {option}. Use one of {others}.")
+
+    if geometry:
+        cells = [name for _, name in groups.named_regions(regions)]
+        groups.check_groups(root.faults, regions, loads, cells, [*geometry.sides, "outer"])
+    elif root.faults.messages and mesh.file and (seen := groups.glance_at_groups(mesh.file)):
+        # The mesh will not be read now, but its misspelt names belong in the same report.
+        numbers = [name for _, name in groups.named_regions(regions) if name.isdigit()]
+        edges = [name for _, name in groups.named_boundaries(loads) if name.isdigit()]
+        groups.check_groups(root.faults, regions, loads, seen[0] + numbers, seen[1] + edges)
+    return {
+        "mesh": mesh,
+        "geometry": geometry,
+        "regions": regions,
+        "material": medium,
+        "loads": loads,
+        "objective": objective,
+        "design": design,
+        "solver": solver,
+        "table": rows,
+    }
+
+
+def _read_mesh(table: Table, has_geometry: bool) -> sections.MeshOptions:
+    table.allow("file", "degree", "size", "grading", "max_cells")
+    file = None
+    if has_geometry:
+        if "file" in table:
+            table.fault("file", "give either a mesh file or a [geometry] table, not both.")
+    elif not isinstance(table.data.get("file"), str):
+        table.expect("file", "the path of a mesh in quotes, or describe a [geometry]")
+    elif not os.path.isfile(file := Path(table.data["file"])):
+        table.fault("file", f"there is no file {file}. Give its path from the problem's folder.")
+    if file and "size" in table and file.suffix.lower() != ".geo":
+        table.fault("size", "a finished mesh cannot be resized. Remove this, or give a .geo file.")
+    if file and "grading" in table:
+        table.fault("grading", "applies to a [geometry] only. Remove it.")
+    grading = table.positive("grading", 3.0) if has_geometry else 1.0
+    if grading < 1:
+        table.expect("grading", "1 for a uniform mesh, or more for smaller cells in the cloak")
+    return sections.MeshOptions(
+        file=file,
+        degree=table.integer("degree", 2, 1, 2),
+        size=table.optional_positive("size"),
+        grading=grading,
+        max_cells=table.integer("max_cells", 2_000_000, 1),
+    )
+
+
+def _read_regions(table: Table, medium: sections.Medium) -> sections.Regions:
+    table.allow("cloak", "void", "inclusions", "measure")
+    if table.data.get("cloak", []) == []:
+        table.expect("cloak", "the group that the cloak fills, by name or number")
+    listed = table.table("inclusions")
+    inclusions = {name: read_inclusion(listed, name, medium) for name in listed.data}
+    return sections.Regions(
+        table.names("cloak"), table.names("void"), inclusions, table.names("measure")
+    )

@@ -1,0 +1,122 @@
+"""Reads the tables that say how to design: objective, design, solver and table."""
+
+from collections.abc import Collection
+from typing import Any
+
+from firedrake_cloak import registry
+from firedrake_cloak.errors import suggest
+from firedrake_cloak.problem.sections import DesignOptions, Objective, SolverOptions
+from firedrake_cloak.problem.table import Table, is_number
+
+
+def read_objective(table: Table, loads: Collection[str]) -> Objective:
+    table.allow(
+        *("weights", "k", "target", "m", "alpha", "length"),
+        *("normaliser", "misfit", "aggregate", "sharpness"),
+    )
+    if "k" in table and "target" in table:
+        table.fault("target", "replaces k. Give only one of them.")
+    table.data.setdefault("weights", dict.fromkeys(loads, 1))
+    objective = Objective(
+        weights=_read_weights(table, "weights", loads) if loads else {},
+        k=None if "target" in table else table.positive("k", 1e4),
+        target=table.optional_positive("target"),
+        m=_read_pair(table, "m"),
+        alpha=_read_pair(table, "alpha"),
+        length=table.optional_positive("length"),
+        normaliser=table.choice("normaliser", ("virtual", "no-cloak", "none")),
+        misfit=table.choice("misfit", registry.MISFITS),
+        aggregate=table.choice("aggregate", ("mean", "worst")),
+        sharpness=table.integer("sharpness", 8, 2, 64),
+    )
+    if objective.target is not None and objective.target > 1:
+        table.expect("target", "a fraction, such as 0.05 for 5%")
+    if objective.aggregate == "worst" and objective.normaliser != "virtual":
+        table.fault("normaliser", "the worst case is relative to the virtual body. Remove this.")
+    return objective
+
+
+def _read_pair(table: Table, key: str) -> tuple[float, ...]:
+    if isinstance(table.data.get(key), list):
+        return table.numbers(key, 2, positive=True)
+    return (table.positive(key, 1.0),) * 2
+
+
+def _read_weights(parent: Table, key: str, loads: Collection[str]) -> dict[str, float]:
+    """A table of weights, or names to weigh equally; scaled to sum to 1."""
+    given = parent.data[key]
+    weights = given if isinstance(given, dict) else dict.fromkeys(parent.names(key), 1)
+    valid = {}
+    for name, weight in weights.items():
+        if name not in loads:
+            parent.fault(f"{key}.{name}", f"there is no such load. {suggest(name, loads)}")
+        elif not is_number(weight) or weight < 0:
+            parent.fault(f"{key}.{name}", f"is {weight!r}. Give a finite number, 0 or more.")
+        else:
+            valid[name] = float(weight)
+    total = sum(valid.values())
+    if total == 0 and len(valid) == len(weights):
+        parent.expect(key, "at least one load a positive weight")
+    return {name: weight / total for name, weight in valid.items() if weight > 0}
+
+
+def read_rows(table: Table, loads: Collection[str]) -> dict[str, dict[str, float]]:
+    """The design loads of the design-load by service-load table."""
+    if table.data:
+        return {name: _read_weights(table, name, loads) for name in table.data}
+    rows = {name: {name: 1.0} for name in loads}
+    if len(loads) > 1:
+        rows["+".join(loads)] = dict.fromkeys(loads, 1 / len(loads))
+    return rows
+
+
+def read_design(table: Table, objective: Objective) -> DesignOptions:
+    table.allow("material", "bounds")
+    material = table.choice("material", registry.MATERIALS)
+    before = len(table.faults.messages)
+    bounds = table.numbers("bounds", 2, positive=True) if "bounds" in table else None
+    if bounds and len(table.faults.messages) == before and bounds[0] >= bounds[1]:
+        table.expect("bounds", "the lower bound and then a greater upper one, as in [0.1, 10]")
+    if material == "anisotropic":
+        if bounds:
+            table.fault("bounds", "an anisotropic tensor cannot be bounded. Lower k instead.")
+        for key, pair in (("m", objective.m), ("alpha", objective.alpha)):
+            if pair[0] != pair[1]:
+                table.faults.add(f"objective.{key}", "give one number for an anisotropic cloak.")
+    return DesignOptions(material, bounds)
+
+
+def read_solver(table: Table) -> SolverOptions:
+    table.allow("method", "tolerance", "max_evaluations", "linear", "petsc", "newton_petsc")
+    options = SolverOptions(
+        method=table.choice("method", registry.METHODS),
+        tolerance=table.positive("tolerance", 1e-5),
+        max_evaluations=table.integer("max_evaluations", 2000, 1),
+        linear=table.choice("linear", ("auto", "direct", "iterative")),
+        petsc=_read_petsc(table.table("petsc")),
+        newton_petsc=_read_petsc(table.table("newton_petsc")),
+    )
+    if options.tolerance > 1:
+        table.expect("tolerance", "a small fraction, such as 1e-5")
+    return options
+
+
+def _read_petsc(table: Table) -> dict[str, Any]:
+    for key, value in table.data.items():
+        if not isinstance(value, str | int | float):
+            table.expect(key, "a number, a string, true or false")
+        if not key.lstrip("-").replace("_", "").isalnum():
+            table.fault(key, "is not a PETSc option. Write it like ksp_rtol.")
+    return {key.lstrip("-"): value for key, value in table.data.items()}
+
+
+def full_space_obstacles(
+    objective: Objective, design: DesignOptions, dim: int | None
+) -> list[str]:
+    """The options of a problem that Newton's method on the KKT system cannot honour."""
+    found = {
+        "design.bounds": design.bounds is not None,
+        'objective.aggregate = "worst"': objective.aggregate == "worst",
+        "an anisotropic material in 3D": design.material == "anisotropic" and dim == 3,
+    }
+    return [option for option, present in found.items() if present]
