@@ -1,0 +1,1 @@
+"""Bodies, materials, the elasticity form, loads and the terms of the objective."""

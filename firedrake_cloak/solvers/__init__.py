@@ -1,0 +1,1 @@
+"""Linear algebra, the taped functional and its optimisers, and full-space Newton."""

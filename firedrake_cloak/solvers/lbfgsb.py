@@ -1,0 +1,13 @@
+"""SciPy's L-BFGS-B."""
+
+from scipy.optimize import minimize
+
+from firedrake_cloak.arrays import Floats
+from firedrake_cloak.solvers.search import Search
+
+_MEMORY = 40
+
+
+def minimise(search: Search, start: Floats) -> None:
+    options = {"maxcor": _MEMORY, "ftol": 0, "gtol": 0, "maxfun": 10**9, "maxiter": 10**9, "maxls": 12}
+    minimize(search.evaluate, start, jac=True, method="L-BFGS-B", options=options)

@@ -1,0 +1,105 @@
+"""PETSc's linear solvers, set up once for a matrix and then used for every right-hand side."""
+
+import itertools
+import weakref
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from firedrake_cloak.arrays import Floats
+from firedrake_cloak.errors import SolveError
+from firedrake_cloak.problem.sections import SolverOptions
+
+# In 3D the cost of a factorisation grows as the square of the unknowns.
+_ITERATIVE_FROM = 150_000
+_ITERATIVE = {
+    "ksp_type": "cg",
+    "ksp_rtol": 1e-11,  # the Hessian's Taylor remainders must stay above this noise
+    "ksp_max_it": 2000,
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.01,
+    "pc_gamg_coarse_eq_limit": 1000,
+}
+_prefixes = (f"cloak{n}_" for n in itertools.count())
+
+
+def default_options(
+    solver: SolverOptions, matrix: PETSc.Mat, dim: int, reused: bool
+) -> dict[str, Any]:
+    """`reused` says that the matrix will be factorised many times, which repays a better ordering."""
+    large = dim == 3 and matrix.getSize()[0] > _ITERATIVE_FROM
+    if solver.linear == "iterative" or (solver.linear == "auto" and large):
+        return dict(_ITERATIVE)
+    direct: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "cholesky"}
+    if solver.petsc.get("pc_type", "cholesky") not in ("cholesky", "lu"):
+        return {"ksp_type": "cg", "ksp_rtol": _ITERATIVE["ksp_rtol"]}
+    if matrix.comm.size > 1 or solver.petsc.get("pc_type") == "lu":
+        return direct | {"pc_factor_mat_solver_type": "mumps"}
+    direct["pc_factor_mat_solver_type"] = "cholmod"
+    return direct | ({"mat_cholmod_nmethods": 3} if reused else {})
+
+
+def configure(solver: PETSc.KSP | PETSc.SNES, owner: object, options: Mapping[str, Any]) -> None:
+    """Give a solver its options. PETSc reads some late, so they stay as long as `owner` lives."""
+    solver.setOptionsPrefix(next(_prefixes))
+    names = [solver.getOptionsPrefix() + key for key in options]
+    for name, value in zip(names, options.values(), strict=True):
+        PETSc.Options()[name] = value
+    weakref.finalize(owner, lambda: [PETSc.Options().delValue(name) for name in names])
+    solver.setFromOptions()
+
+
+def unused_options(solver: PETSc.KSP | PETSc.SNES, options: Mapping[str, Any]) -> list[str]:
+    return [key for key in options if not PETSc.Options().used(solver.getOptionsPrefix() + key)]
+
+
+def petsc_message(error: PETSc.Error) -> str:
+    """The cause alone, without PETSc's own traceback."""
+    lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:]]
+    return "; ".join(line for line in lines if line and "() at " not in line)
+
+
+class LinearSolver:
+    """PETSc factorises again only after `matrix` has changed, and keeps its symbolic analysis."""
+
+    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, Any], counts: Counter[str]) -> None:
+        self.matrix, self._counts, self._factorised = matrix, counts, -1
+        self.ksp = PETSc.KSP().create(matrix.comm)
+        self.ksp.setOperators(matrix)
+        configure(self.ksp, self, options)
+
+    def solve(self, rows: Floats) -> Floats:
+        """One solution for each row, which is this rank's part of a right-hand side."""
+        if self._factorised != self.matrix.stateGet():
+            self._counts["factorisations"] += 1
+            self._factorised = self.matrix.stateGet()
+        self._counts["solves"] += len(rows)
+        # One pass over the factors serves all the right-hand sides.
+        together = self.ksp.getType() == "preonly"
+        result = np.vstack([self._solve(each) for each in ([rows] if together else rows[:, None])])
+        if self.matrix.comm.tompi4py().allreduce(not np.isfinite(result).all()):
+            raise SolveError("the displacements are not finite")
+        return result
+
+    def _solve(self, rows: Floats) -> Floats:
+        sizes = (self.matrix.getSizes()[0], (None, len(rows)))
+        b, x = (PETSc.Mat().createDense(sizes, comm=self.matrix.comm) for _ in range(2))
+        for each in (b, x):
+            each.setUp()
+            each.assemble()
+        b.getDenseArray()[:] = rows.T
+        self.ksp.matSolve(b, x)
+        result = np.array(x.getDenseArray().T)
+        b.destroy()
+        x.destroy()
+        if (reason := self.ksp.getConvergedReason()) < 0:
+            name = next(k for k, v in vars(PETSc.KSP.ConvergedReason).items() if v == reason)
+            raise SolveError(f"the linear solver stopped with {name}")
+        return result
+
+    def destroy(self) -> None:
+        self.ksp.destroy()
+        self.matrix.destroy()

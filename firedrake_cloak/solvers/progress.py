@@ -1,0 +1,53 @@
+"""What every method reports as it goes, and when it ends."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from firedrake_cloak.arrays import Floats
+
+# exp(ξ) beyond this leaves the stiffness matrix no significant digits.
+LARGEST_CONTROL = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """An improved design. `residual` is the relative gradient, or the size of Newton's step."""
+
+    evaluations: int
+    k: float
+    objective: float
+    distance: float
+    residual: float
+    efficacy: dict[str, float]
+    design: Floats = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    best: Iterate
+    status: str
+    reason: str
+
+
+class Stop(Exception):
+    def __init__(self, status: str, reason: str) -> None:
+        super().__init__(status, reason)
+        self.status, self.reason = status, reason
+
+
+@dataclass
+class Progress:
+    """Counts a run's evaluations and passes its iterates on. Only rank 0's copy is used."""
+
+    limit: int
+    report: Callable[[Iterate], None] = lambda _: None
+    interrupted: Callable[[], bool] = lambda: False
+    evaluations: int = 0
+
+    def spend(self) -> None:
+        """Count an evaluation that is about to be made, or raise Stop."""
+        if self.interrupted():
+            raise Stop("interrupted", "the run was interrupted; resume it to go on")
+        if self.evaluations >= self.limit:
+            raise Stop("stopped", "solver.max_evaluations was reached; resume, or raise it")
+        self.evaluations += 1
