@@ -1,0 +1,56 @@
+"""Design elastostatic cloaks with Firedrake and pyadjoint."""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from firedrake_cloak.errors import InputError, SolveError
+from firedrake_cloak.problem.files import example, load_problem
+from firedrake_cloak.problem.problem import Problem
+from firedrake_cloak.version import __version__
+
+# Firedrake wants one thread for each rank. CHOLMOD asks for four regardless, and then runs three
+# times slower; only the limit stops it.
+os.environ.setdefault("OMP_THREAD_LIMIT", os.environ.setdefault("OMP_NUM_THREADS", "1"))
+
+if TYPE_CHECKING:
+    from firedrake_cloak.checks.verification import taylor_test, verify
+    from firedrake_cloak.designing import design, evaluate, reduced_functional
+    from firedrake_cloak.results.result import Result, load_result
+    from firedrake_cloak.tabulating import table
+
+# These import Firedrake, which takes seconds, so they load on first use.
+_LAZY = {
+    "checks.verification": ("taylor_test", "verify"),
+    "designing": ("design", "evaluate", "reduced_functional"),
+    "results.result": ("Result", "load_result"),
+    "tabulating": ("table",),
+}
+
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "SolveError",
+    "__version__",
+    "design",
+    "evaluate",
+    "example",
+    "load_problem",
+    "load_result",
+    "reduced_functional",
+    "table",
+    "taylor_test",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,6 +1,6 @@
 """The exponential of symmetric matrices: in NumPy with two derivatives, and in UFL."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import ufl
@@ -8,7 +8,7 @@ from ufl.core.expr import Expr
 
 from firedrake_cloak.arrays import Floats
 
-_SQUARINGS, _TERMS = 5, 6
+_TERMS = 30
 
 
 class Exponential:
@@ -54,24 +54,26 @@ def _slope(a: Floats, b: Floats) -> Floats:
 
 
 def ufl_exponential(matrix: Expr) -> Expr:
-    """By scaling and squaring; within 1e-8 while the eigenvalues lie within 3.5 of their mean."""
-    size = matrix.ufl_shape[0]
-    entries = [(i, j) for i in range(size) for j in range(i, size)]
+    """Of a 3 × 3 matrix; good to 1e-8 while its eigenvalues lie within 6 of their mean.
 
-    def symmetric(upper: list[Expr]) -> list[list[Expr]]:
-        at = dict(zip(entries, upper, strict=True))
-        return [[at[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
+    The traceless part has B³ = p B + q I, so the series sums to a I + b B + c B², where a, b and c
+    are polynomials in p and q. UFL cannot differentiate repeated squaring in any useful time.
+    """
+    if matrix.ufl_shape != (3, 3):
+        raise NotImplementedError("the exponential is written in UFL for 2D problems only")
+    mean = ufl.tr(matrix) / 3
+    B = matrix - mean * ufl.Identity(3)
+    p, q = ufl.inner(B, B) / 2, ufl.det(B)
+    term = np.zeros((3, _TERMS, _TERMS))  # by power of B, of q and of p
+    term[0, 0, 0] = 1
+    total = term.copy()
+    for n in range(1, _TERMS):
+        a, b, c = term
+        term = np.array([np.roll(c, 1, axis=0), a + np.roll(c, 1, axis=1), b]) / n
+        total += term
+    a, b, c = (_horner([_horner(row.tolist(), p) for row in each], q) for each in total)
+    return ufl.exp(mean) * (a * ufl.Identity(3) + b * B + c * B * B)
 
-    # Written entry by entry: the form compiler would repeat nested tensor products.
-    def product(a: list[list[Expr]], b: list[list[Expr]]) -> list[Expr]:
-        return [sum(a[i][k] * b[k][j] for k in range(size)) for i, j in entries]
 
-    mean = sum(matrix[i, i] for i in range(size)) / size
-    small = symmetric([(matrix[i, j] - mean * int(i == j)) / 2**_SQUARINGS for i, j in entries])
-    result = symmetric([int(i == j) for i, j in entries])
-    for term in range(_TERMS, 0, -1):
-        terms = zip(entries, product(small, result), strict=True)
-        result = symmetric([int(i == j) + each / term for (i, j), each in terms])
-    for _ in range(_SQUARINGS):
-        result = symmetric(product(result, result))
-    return ufl.exp(mean) * ufl.as_matrix(result)
+def _horner(coefficients: list[Expr], x: Expr) -> Expr:
+    return reduce(lambda total, each: total * x + each, reversed(coefficients), ufl.zero())

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from firedrake_cloak import registry
 from firedrake_cloak.errors import Faults, InputError
 from firedrake_cloak.problem import groups, sections, settings
 from firedrake_cloak.problem.geometry import read_geometry, regions_of
@@ -134,10 +133,8 @@ def _read(root: Table, dim: int | None) -> dict[str, Any]:
     design = settings.read_design(root.table("design", keep=True), objective)
     solver = settings.read_solver(root.table("solver", keep=True))
     rows = settings.read_rows(root.table("table"), loads)
-    if solver.method == registry.FULL_SPACE:
-        for option in settings.full_space_obstacles(objective, design, dim):
-            others = ", ".join(registry.OPTIMISERS)
-            root.fault("solver.method", f"full-space cannot honour {option}. Use one of {others}.")
+    for option in settings.unsupported(solver.method, objective, design, dim):
+        root.fault("solver.method", f"{solver.method} cannot honour {option}. Use lbfgsb or rol.")
 
     if geometry:
         cells = [name for _, name in groups.named_regions(regions)]

@@ -89,7 +89,7 @@ def read_design(table: Table, objective: Objective) -> DesignOptions:
 def read_solver(table: Table) -> SolverOptions:
     table.allow("method", "tolerance", "max_evaluations", "linear", "petsc", "newton_petsc")
     options = SolverOptions(
-        method=table.choice("method", registry.METHODS),
+        method=table.choice("method", ("auto", *registry.METHODS)),
         tolerance=table.positive("tolerance", 1e-5),
         max_evaluations=table.integer("max_evaluations", 2000, 1),
         linear=table.choice("linear", ("auto", "direct", "iterative")),
@@ -110,13 +110,12 @@ def _read_petsc(table: Table) -> dict[str, Any]:
     return {key.lstrip("-"): value for key, value in table.data.items()}
 
 
-def full_space_obstacles(
-    objective: Objective, design: DesignOptions, dim: int | None
-) -> list[str]:
-    """The options of a problem that Newton's method on the KKT system cannot honour."""
+def unsupported(method: str, objective: Objective, design: DesignOptions, dim: int | None) -> list[str]:
+    """The options of a problem that a method cannot honour."""
+    full_space = method == registry.FULL_SPACE
     found = {
-        "design.bounds": design.bounds is not None,
-        'objective.aggregate = "worst"': objective.aggregate == "worst",
-        "an anisotropic material in 3D": design.material == "anisotropic" and dim == 3,
+        "design.bounds": design.bounds is not None and (full_space or method == "newton-cg"),
+        'objective.aggregate = "worst"': full_space and objective.aggregate == "worst",
+        "an anisotropic material in 3D": full_space and design.material == "anisotropic" and dim == 3,
     }
     return [option for option, present in found.items() if present]

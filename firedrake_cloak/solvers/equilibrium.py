@@ -10,7 +10,7 @@ from firedrake.petsc import PETSc
 from ufl import Form
 
 from firedrake_cloak.arrays import Floats
-from firedrake_cloak.errors import Faults, InputError, SolveError
+from firedrake_cloak.errors import Faults, SolveError
 from firedrake_cloak.physics.bodies import Bodies
 from firedrake_cloak.physics.fields import apply_rows, as_function, node_coordinates
 from firedrake_cloak.physics.loads import LoadCase
@@ -77,7 +77,9 @@ class Equilibrium:
                 solver = self._solver(restraint)
                 result[rows] = solver.solve(acting)
             except PETSc.Error as error:
-                raise self._explained(error) from None
+                if self._problem.solver.petsc:
+                    raise linear.refused(self._problem.source, "solver.petsc", error) from None
+                raise SolveError(f"PETSc reports: {linear.petsc_message(error)}") from None
             self.unused_options = linear.unused_options(solver.ksp, self._problem.solver.petsc)
             if not self.reused:
                 self._solvers.pop(restraint).destroy()
@@ -137,12 +139,3 @@ class Equilibrium:
             basis.orthonormalize()
             matrix.setNearNullSpace(basis.nullspace())
         return linear.LinearSolver(matrix, options, self.counts)
-
-    def _explained(self, error: PETSc.Error) -> Exception:
-        message = linear.petsc_message(error)
-        if not self._problem.solver.petsc:
-            return SolveError(f"PETSc reports: {message}")
-        return InputError(
-            f"{self._problem.source}: solver.petsc: PETSc reports: {message}. "
-            "Correct or remove these options."
-        )

@@ -10,7 +10,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from firedrake_cloak.arrays import Floats
-from firedrake_cloak.errors import SolveError
+from firedrake_cloak.errors import InputError, SolveError
 from firedrake_cloak.problem.sections import SolverOptions
 
 # In 3D the cost of a factorisation grows as the square of the unknowns.
@@ -60,6 +60,12 @@ def petsc_message(error: PETSc.Error) -> str:
     """The cause alone, without PETSc's own traceback."""
     lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:]]
     return "; ".join(line for line in lines if line and "() at " not in line)
+
+
+def refused(source: str, key: str, error: PETSc.Error) -> InputError:
+    return InputError(
+        f"{source}: {key}: PETSc reports: {petsc_message(error)}. Correct or remove these options."
+    )
 
 
 class LinearSolver:

@@ -1,7 +1,7 @@
 """A problem made discrete at one polynomial degree: u for any design, ũ, and their misfits."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import firedrake as fd
 import numpy as np
@@ -96,7 +96,7 @@ class Model:
         return np.array([self._virtual[name] for name in names])
 
     def adjoints(self, design: Floats, k: float, names: Sequence[str]) -> Floats:
-        """γ: the response to the load (k / ‖ũ‖²) (u − ũ), pinned like u."""
+        """γ: the response to the load (k / ‖ũ‖²) (u − ũ), pinned where it is free to move."""
         scales = k / self.normalisers(names)
         errors = self.displacements(design, names) - self.virtual_displacements(names)
         return self.physical.respond(names, scales[:, None] * self.weigh(errors))
@@ -107,9 +107,19 @@ class Model:
         if kind == "none":
             return np.ones(len(names))
         fields = self.virtual_displacements(names)
-        if kind == "no-cloak":
-            fields = self.displacements(self.no_cloak(), names) - fields
-        return np.diag(self.gram(fields)).copy()
+        sizes = np.diag(self.gram(fields))
+        if kind == "virtual":
+            return sizes
+        errors = self.displacements(self.no_cloak(), names) - fields
+        # An object that is already invisible must not have its rounding errors magnified.
+        return np.asarray(np.maximum(np.diag(self.gram(errors)), 1e-12 * sizes))
+
+    @cached_property
+    def natural_k(self) -> float:
+        """The k at which the misfit without a cloak equals the penalty at a distance of 1."""
+        names, weights = list(self.weights), list(self.weights.values())
+        errors = self.displacements(self.no_cloak(), names) - self.virtual_displacements(names)
+        return 1 / (float(np.diag(self.gram(errors)) / self.normalisers(names) @ weights) + 1e-300)
 
     def weigh(self, rows: Floats, misfit: str | None = None) -> Floats:
         """Apply the matrix of a misfit's inner product; by default, the objective's."""

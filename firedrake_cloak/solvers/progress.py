@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from firedrake_cloak.arrays import Floats
 
@@ -29,6 +30,16 @@ class Outcome:
     reason: str
 
 
+class Method(Protocol):
+    name: str
+
+    def optimise(self, k: float, start: Iterate | None = None) -> Outcome:
+        """Minimise J, from no cloak or from a design that was made for `start.k`."""
+
+    def adjoints(self, outcome: Outcome) -> Floats:
+        """γ for each design load, as this method found it at the outcome just returned."""
+
+
 class Stop(Exception):
     def __init__(self, status: str, reason: str) -> None:
         super().__init__(status, reason)
@@ -40,7 +51,7 @@ class Progress:
     """Counts a run's evaluations and passes its iterates on. Only rank 0's copy is used."""
 
     limit: int
-    report: Callable[[Iterate], None] = lambda _: None
+    report: Callable[[Iterate], object] = lambda _: None
     interrupted: Callable[[], bool] = lambda: False
     evaluations: int = 0
 

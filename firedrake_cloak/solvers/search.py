@@ -1,5 +1,6 @@
 """The objective as an optimiser sees it: a function of plain variables in the H¹ metric."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -14,7 +15,7 @@ from firedrake_cloak.solvers.tape import Evaluation
 # A relative gradient under this leaves J right to six digits, since the Hessian is about 1 or more.
 _ROUNDING = 1e-3
 # Bounds are reviewed when the gradient has fallen by this factor, or after so many evaluations.
-_REVIEW_FACTOR, _REVIEW_INTERVAL = 0.1, 20
+_REVIEW_FACTOR, _REVIEW_INTERVAL = 0.01, 12
 
 
 class Functional(Protocol):
@@ -39,7 +40,7 @@ class Search:
         self._k, self._tolerance = k, tolerance
         self._best: _Point | None = None
         self._last: tuple[Floats, float, Floats] | None = None
-        self._review_below, self._review_at = np.inf, 0
+        self._review_below, self._review_at, self._reviews = np.inf, 0, 0
 
     def run(self, optimiser: Optimiser, start: Floats) -> Outcome:
         variables, before = self._metric.variables(start), np.inf
@@ -110,7 +111,9 @@ class Search:
         if residual <= self._tolerance:
             raise Stop("converged", f"the relative gradient fell to {residual:.1e}")
         self._review_below = max(self._tolerance, _REVIEW_FACTOR * min(residual, 1))
-        self._review_at = self._progress.evaluations + _REVIEW_INTERVAL
+        # A long run is a stiff one, in which the optimiser's memory is worth more.
+        self._review_at = self._progress.evaluations + _REVIEW_INTERVAL + self._reviews
+        self._reviews += 1
         if self._metric.touches_bounds(point.iterate.design):
             raise _Restart
 
@@ -127,4 +130,4 @@ class _Point(NamedTuple):
 
 def _relative(gradient: float, objective: float) -> float:
     """√(2J) is at least the design's distance, so this bounds the design's relative error."""
-    return gradient / (2 * objective + 1e-300) ** 0.5
+    return gradient / max(math.sqrt(2 * abs(objective)), 1e-4)

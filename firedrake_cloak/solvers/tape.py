@@ -1,7 +1,7 @@
 """The reduced functional. No other module touches pyadjoint's tape."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -26,9 +26,11 @@ from firedrake_cloak.solvers.penalty import Penalty
 from firedrake_cloak.solvers.steps import Misfit, Solve
 
 
-def untaped() -> AbstractContextManager[Any]:
+@contextmanager
+def untaped() -> Iterator[None]:
     """Keeps our work off any tape that the caller is recording."""
-    return stop_annotating()  # type: ignore[no-any-return]
+    with stop_annotating():
+        yield
 
 
 def record(functional: Callable[[], AdjFloat], controls: list[fd.Function]) -> ReducedFunctional:

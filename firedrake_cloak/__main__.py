@@ -1,0 +1,5 @@
+import sys
+
+from firedrake_cloak.cli import main
+
+sys.exit(main())

@@ -1,0 +1,43 @@
+"""Compares the reduced-space optimum with that of the full-space Newton method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firedrake_cloak.arrays import Floats
+from firedrake_cloak.physics.fields import inner_products
+from firedrake_cloak.solvers.model import Model
+from firedrake_cloak.solvers.penalty import Penalty
+from firedrake_cloak.solvers.progress import Method, Outcome
+
+TOLERANCES = (1e-6, 1e-4, 1e-4)
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Relative differences: in J, in the design's H¹ norm, and in γ for the worst load."""
+
+    objective: float
+    design: float
+    adjoint: float
+
+    @property
+    def passed(self) -> bool:
+        found = (self.objective, self.design, self.adjoint)
+        return all(value <= limit for value, limit in zip(found, TOLERANCES, strict=True))
+
+
+def compare(model: Model, *runs: tuple[Method, Outcome]) -> Agreement:
+    """The second run is the reference."""
+    one, other = (outcome.best for _, outcome in runs)
+    names = list(model.weights)
+    gamma, reference = (model.without_rigid(names, m.adjoints(outcome)) for m, outcome in runs)
+
+    def sizes(rows: Floats) -> Floats:
+        return np.asarray(np.sqrt(np.diag(inner_products(rows, rows))) + 1e-300)
+
+    return Agreement(
+        abs(one.objective - other.objective) / (other.objective + 1e-300),
+        Penalty(model).distance(one.design - other.design) / (other.distance + 1e-300),
+        float((sizes(gamma - reference) / sizes(reference)).max()),
+    )

@@ -1,0 +1,84 @@
+"""What all our programs share: arguments, live progress, and failing without a traceback."""
+
+import argparse
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from firedrake_cloak import parallel
+from firedrake_cloak.errors import InputError, SolveError
+
+
+class Parser(argparse.ArgumentParser):
+    """Prints on one rank."""
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        if parallel.is_root():
+            super()._print_message(message, file)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{self.prog}: {message}. See `{self.prog} --help`.")
+
+
+class LiveProgress:
+    """A callback that prints a line at most twice a second."""
+
+    def __init__(self) -> None:
+        self._start, self._last = time.monotonic(), -1.0
+
+    def __call__(self, iterate: Any) -> None:
+        if (elapsed := time.monotonic() - self._start) >= self._last + 0.5:
+            self._last = elapsed
+            loads = [f"{name} {value:.2%}" for name, value in iterate.efficacy.items()]
+            parallel.note(
+                f"{elapsed:6.1f} s  evaluation {iterate.evaluations:<4} k {iterate.k:<8.3g} "
+                f"J {iterate.objective:<12.7g} residual {iterate.residual:.1e}  {'  '.join(loads[:4])}"
+            )
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        parallel.note(f"warning: {warning}")
+
+
+def run(program: Callable[[list[str]], int], arguments: list[str] | None = None) -> int:
+    """The exit status of a program: 0 done, 1 not converged or failed, 2 bad input."""
+    if arguments is None:
+        # PETSc would take ours for its own options.
+        arguments, sys.argv[1:] = sys.argv[1:], []
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return program(arguments)
+    except InputError as error:
+        status, lines = 2, error.problems
+    except SolveError as error:
+        status, lines = 1, [f"{error}. Check the stiffness ratios and the [solver] table."]
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        remedy = "Make room or mend that, then run again with --resume."
+        status, lines = 1, [f"{error.filename}: {error.strerror}. {remedy}"]
+    except KeyboardInterrupt:
+        parallel.note("interrupted")
+        return _abandon(1)
+    except Exception:
+        traceback.print_exc()
+        return _abandon(1)
+    for line in lines:
+        parallel.note(f"error: {line}")
+    if comm := parallel.world():
+        comm.barrier()  # mpiexec ends all ranks as soon as one exits
+    return status
+
+
+def _abandon(status: int) -> int:
+    """The other ranks may not have failed, and would wait for this one for ever."""
+    if comm := parallel.world():
+        comm.Abort(status)
+    return status

@@ -1,0 +1,1 @@
+"""Figures, drawn from whole arrays with matplotlib."""

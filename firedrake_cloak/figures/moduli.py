@@ -1,0 +1,85 @@
+"""The cloak's material."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import Normalize, TwoSlopeNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from firedrake_cloak.arrays import Floats
+from firedrake_cloak.figures.canvas import Section, panels, plain
+from firedrake_cloak.meshing.domain import Role
+from firedrake_cloak.results.snapshot import Snapshot
+
+_TITLES = {
+    "mu": "shear modulus μ / μ₀",
+    "kappa": "bulk modulus κ / κ₀",
+    "nu": "Poisson's ratio (hatched: auxetic)",
+    "E_max": "largest E / E₀, and its direction",
+    "E_min": "least E / E₀",
+    "anisotropy": "degree of anisotropy",
+}
+
+
+def moduli_figure(snapshots: Mapping[str, Snapshot]) -> Figure:
+    """A row for each design; in 3D, for each of three sections."""
+    rows = [
+        (name, snapshot, Section(snapshot.domain, axis))
+        for name, snapshot in snapshots.items()
+        for axis in ((2, 1, 0) if snapshot.domain.mesh.dim == 3 else (2,))
+    ]
+    first = rows[0][2]
+    figure, grid = panels(len(rows), 3, 3.7, 2.8 * first.aspect(first.roles >= Role.CLOAK) + 0.35)
+    for (name, snapshot, section), line in zip(rows, grid, strict=True):
+        properties = snapshot.material.properties(snapshot.design)
+        medium = snapshot.material.properties(0 * snapshot.design[:1])
+        for key, axes in zip([key for key in _TITLES if key in properties], line, strict=True):
+            _draw(axes, section, key, properties[key], float(medium[key][0]))
+            if key == "E_max" and snapshot.domain.mesh.dim == 2:
+                _directions(axes, snapshot.domain.cloak_points, properties)
+            if axes in grid[0]:
+                axes.set_title(_TITLES[key], fontsize=10)
+        line[0].set_ylabel(plain(f"{name} {section.label}".strip()))
+    return figure
+
+
+def _draw(axes: Any, section: Section, key: str, values: Floats, medium: float) -> None:
+    cloak = section.roles == Role.CLOAK
+    ticks: dict[str, Any] = {}
+    if key == "nu":
+        style = {"cmap": "PuOr_r", "norm": TwoSlopeNorm(0, -1, 0.5)}
+        ticks = {"ticks": [-1, -0.5, 0, 0.25, 0.5]}
+    elif key == "anisotropy":
+        style = {"cmap": "viridis", "norm": Normalize(0, max(values.max(), 1e-3))}
+    else:
+        values = np.log10(values / medium)
+        reach = max(np.abs(values).max(), 1e-3)
+        style = {"cmap": "RdBu_r", "norm": Normalize(-reach, reach)}
+        ticks = {"format": FuncFormatter(lambda power, _: f"{10**power:.4g}")}
+        if reach > 0.35:
+            steps = np.log10([2, 5, 10]) if reach < 1.3 else MaxNLocator(4, integer=True).tick_values(0, reach)
+            ticks["ticks"] = [sign * step for step in (0, *steps) for sign in (-1, 1) if step <= reach]
+    field, triangles = section.cloak_field(values), section.triangulation(cloak)
+    section.shade(axes, section.roles < Role.CLOAK, "0.93")
+    section.shade(axes, section.roles == Role.INCLUSION, "0.45")
+    image = axes.tripcolor(triangles, field, shading="gouraud", **style)
+    if key == "nu" and field[triangles.triangles].min() < 0:
+        axes.tricontourf(triangles, field, [-2, 0], colors="none", hatches=["////"])
+        axes.tricontour(triangles, field, [0], colors="k", linewidths=0.7)
+    section.outline(axes, cloak)
+    section.frame(axes, section.roles >= Role.CLOAK, margin=0.05)
+    axes.figure.colorbar(image, ax=axes, shrink=0.9, **ticks)
+
+
+def _directions(axes: Any, points: Floats, properties: Mapping[str, Floats]) -> None:
+    """A dash along the stiffest direction, about once in each square of a grid."""
+    spacing = np.ptp(points, axis=0).max() / 22
+    squares = np.round(points / spacing)
+    order = np.argsort(np.linalg.norm(points / spacing - squares, axis=1))
+    chosen = order[np.unique(squares[order], axis=0, return_index=True)[1]]
+    length = 0.9 * spacing * (1 - properties["E_min"] / properties["E_max"])[chosen]
+    u, v = (length * properties[f"stiffest_{axis}"][chosen] for axis in "xy")
+    dash = {"pivot": "mid", "headlength": 0, "headaxislength": 0, "headwidth": 1, "width": 0.005}
+    axes.quiver(*points[chosen].T, u, v, angles="xy", scale_units="xy", scale=1, **dash)

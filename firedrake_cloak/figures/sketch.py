@@ -1,0 +1,96 @@
+"""The regions and the mesh, and a sketch of each load."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from firedrake_cloak.arrays import Floats
+from firedrake_cloak.figures.canvas import Section, panels, plain
+from firedrake_cloak.meshing.domain import Domain, Role
+from firedrake_cloak.problem.formula import FUNCTIONS, Formula
+from firedrake_cloak.problem.problem import Problem
+from firedrake_cloak.problem.sections import Load
+
+_REGIONS = {
+    Role.MEASURED: ("measured", "#dfe7ee"),
+    Role.UNMEASURED: ("not measured", "#f4f1e8"),
+    Role.CLOAK: ("cloak", "#f2b95f"),
+    Role.INCLUSION: ("inclusion", "#6b7280"),
+}
+_FORCE, _SUPPORT = "#c0392b", "#1f5fa8"
+_SPELLINGS = {"min": np.minimum, "max": np.maximum}
+_FUNCTIONS = {name: _SPELLINGS.get(name) or getattr(np, name) for name in FUNCTIONS}
+
+
+def sketch_figure(problem: Problem, domain: Domain) -> Figure:
+    """Loads are drawn in 2D only."""
+    section = Section(domain)
+    loads = {name: load for name, load in problem.loads.items() if load.polynomial is None}
+    names = list(loads)[:11] if domain.mesh.dim == 2 else []
+    columns = min(len(names) + 1, 4 if len(names) > 5 else 3)
+    width = 3.0 if names else 5.0
+    rows = math.ceil((len(names) + 1) / columns)
+    figure, grid = panels(rows, columns, width, width * section.aspect() + 0.6)
+    for axes in grid.flat[len(names) + 1 :]:
+        axes.set_visible(False)
+    for name, axes in zip([None, *names], grid.flat, strict=False):
+        for role, (_, colour) in _REGIONS.items():
+            section.shade(axes, section.roles == role, colour)
+        section.outline(axes, section.roles != Role.VOID)
+        section.frame(axes, margin=0.13 if names else 0.02)
+        axes.set_title(plain(name or f"mesh  {section.label}".strip()), fontsize=10)
+        if name is None:
+            axes.triplot(section.triangulation(section.roles != Role.VOID), color="0.3", linewidth=0.15)
+        else:
+            _draw_load(axes, domain, loads[name])
+    keys: list[Any] = [Patch(color=c, label=n) for r, (n, c) in _REGIONS.items() if r in domain.roles]
+    if names:
+        keys += [Line2D([], [], color=c, label=n) for n, c in (("force", _FORCE), ("displacement", _SUPPORT))]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False, fontsize=9)
+    return figure
+
+
+def _draw_load(axes: Any, domain: Domain, load: Load) -> None:
+    mesh = domain.mesh
+    reach = 0.09 * mesh.extent.max()
+    for kind, colour in (("traction", _FORCE), ("pressure", _FORCE), ("displacement", _SUPPORT)):
+        for boundary, data in getattr(load, kind).items():
+            facets, owners = (each[domain.boundaries[boundary]] for each in mesh.boundary)
+            solid = domain.roles[owners] != Role.VOID
+            ends, centres = mesh.points[facets[solid]], mesh.points[mesh.cells[owners[solid]]].mean(axis=1)
+            axes.add_collection(LineCollection(list(ends), colors=colour, linewidths=2.5 if colour == _SUPPORT else 1))
+            chosen = np.unique(np.round(ends.mean(axis=1) / reach), axis=0, return_index=True)[1]
+            at, along = ends[chosen].mean(axis=1), ends[chosen, 1] - ends[chosen, 0]
+            normals = along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True)
+            normals *= np.sign(((at - centres[chosen]) * normals).sum(axis=1, keepdims=True))
+            vectors = -_values(data, at)[:, None] * normals if kind == "pressure" else _vectors(data, at)
+            _arrows(axes, at + 0.62 * reach * normals, vectors, 0.85 * reach, colour)
+    if load.body_force is not None:
+        centres = mesh.points[mesh.cells[domain.roles < Role.CLOAK]].mean(axis=1)
+        at = centres[np.unique(np.round(centres / reach / 2), axis=0, return_index=True)[1]]
+        _arrows(axes, at, _vectors(load.body_force, at), 0.7 * reach, _FORCE)
+
+
+def _arrows(axes: Any, at: Floats, vectors: Floats, length: float, colour: str) -> None:
+    vectors = np.nan_to_num(vectors, posinf=0, neginf=0)
+    if largest := np.linalg.norm(vectors, axis=1).max():
+        scaled = vectors * length / largest
+        axes.quiver(*at.T, *scaled.T, color=colour, pivot="mid", angles="xy", scale_units="xy", scale=1, width=0.006)
+
+
+def _vectors(data: Any, points: Floats) -> Floats:
+    parts = [data.get(i, 0.0) for i in range(2)] if isinstance(data, dict) else data
+    return np.column_stack([_values(each, points) for each in ([0.0] * 2 if callable(data) else parts)])
+
+
+def _values(value: Any, points: Floats) -> Floats:
+    """A Python function speaks UFL, so its boundary is marked but has no arrows."""
+    if isinstance(value, Formula):
+        with np.errstate(all="ignore"):
+            value = value.evaluate({"x": points[:, 0], "y": points[:, 1]} | _FUNCTIONS)
+    return np.broadcast_to(0.0 if callable(value) else value, len(points))

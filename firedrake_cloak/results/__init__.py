@@ -1,0 +1,1 @@
+"""The result, its folder, figures, exports and report."""

@@ -1,0 +1,57 @@
+"""Checkpoints of a run in progress, and going on from them."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from firedrake_cloak.errors import InputError
+from firedrake_cloak.meshing.domain import Domain, build_domain
+from firedrake_cloak.problem.problem import Problem
+from firedrake_cloak.results import folder
+from firedrake_cloak.results.record import Record
+
+# These change how the optimum is found or tabulated, but not what it is.
+_FREE_TO_CHANGE = ("solver", "table", "mesh.max_cells")
+
+
+class Checkpoints:
+    """Saves every improved design, unless that would take over a twentieth of the time."""
+
+    def __init__(self, directory: Path, domain: Domain) -> None:
+        self._directory, self._domain, self._next = directory, domain, 0.0
+
+    def save(self, record: Record) -> None:
+        if (start := time.monotonic()) >= self._next:
+            folder.write_state(self._directory, self._domain, record)
+            self._next = start + 20 * (time.monotonic() - start)
+
+
+def reopen(directory: Path, problem: Problem) -> tuple[Domain, Record]:
+    """The saved state, if it belongs to this problem."""
+    saved, mesh, record, _ = folder.read(directory)
+    keys = list(_differences(folder.stored_tables(saved), folder.stored_tables(problem), ""))
+    # A geometry keeps its saved mesh, which another version of gmsh might not repeat.
+    domain = build_domain(problem, mesh if problem.geometry and not keys else None)
+    if not keys and not domain.mesh.same_as(mesh):
+        keys = ["mesh.file"]
+    if keys:
+        raise InputError(
+            f"{directory}: cannot resume, as it holds a different problem: {problem.source} "
+            f"differs in {', '.join(keys)}. Undo that, choose another folder, or use --overwrite."
+        )
+    return domain, Record(record.values, **_carried(record))
+
+
+def _carried(record: Record) -> dict[str, Any]:
+    return {k: v for k, v in vars(record).items() if k not in ("values", "status", "reason")}
+
+
+def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
+    if key in _FREE_TO_CHANGE:
+        return
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif old != new:
+        yield key
