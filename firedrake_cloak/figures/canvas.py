@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.tri import Triangulation
 
 from firedrake_cloak.arrays import Floats, Indices, Mask
@@ -23,6 +24,15 @@ def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure
 def plain(text: str) -> str:
     """A user's text, which matplotlib must not read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def plain_ticks(axes: Any) -> None:
+    """Round numbers, written out, on a logarithmic y-axis."""
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 300 * low else (1, 2, 5)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps) if high > 6 * low else MaxNLocator(6))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 class Section:
@@ -84,7 +94,7 @@ class Section:
 
     def shade(self, axes: Any, chosen: Mask, colour: str) -> None:
         if chosen.any():
-            axes.tripcolor(self.triangulation(chosen), np.zeros(chosen.sum()), shading="flat", cmap=ListedColormap([colour]))
+            axes.tripcolor(self.triangulation(chosen), facecolors=np.zeros(chosen.sum()), cmap=ListedColormap([colour]))
 
     def frame(self, axes: Any, chosen: Mask | None = None, margin: float = 0.02) -> None:
         points = self.points if chosen is None else self.points[self.triangles[chosen].ravel()]

@@ -4,19 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from firedrake_cloak.figures.canvas import panels, plain
+from firedrake_cloak.figures.canvas import panels, plain, plain_ticks
 
 
 def percent_axis(axes: Any, label: str) -> None:
-    """Logarithmic, with plain numbers."""
     axes.set(yscale="log", ylabel=label)
-    low, high = axes.get_ylim()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
-    axes.yaxis.set_major_locator(LogLocator(subs=tuple(steps)))
-    axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    plain_ticks(axes)
     axes.grid(alpha=0.3)
 
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import Normalize, TwoSlopeNorm
+from matplotlib import rc_context
+from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from firedrake_cloak.arrays import Floats
-from firedrake_cloak.figures.canvas import Section, panels, plain
+from firedrake_cloak.figures.canvas import Section, panels, plain, plain_ticks
 from firedrake_cloak.meshing.domain import Role
 from firedrake_cloak.results.snapshot import Snapshot
 
@@ -47,30 +47,29 @@ def moduli_figure(snapshots: Mapping[str, Snapshot]) -> Figure:
 
 def _draw(axes: Any, section: Section, key: str, values: Floats, medium: float) -> None:
     cloak = section.roles == Role.CLOAK
-    ticks: dict[str, Any] = {}
     if key == "nu":
-        style = {"cmap": "PuOr_r", "norm": TwoSlopeNorm(0, -1, 0.5)}
-        ticks = {"ticks": [-1, -0.5, 0, 0.25, 0.5]}
+        style = {"cmap": "PuOr_r", "norm": TwoSlopeNorm(0, -1.3, 0.65)}
     elif key == "anisotropy":
         style = {"cmap": "viridis", "norm": Normalize(0, max(values.max(), 1e-3))}
     else:
-        values = np.log10(values / medium)
-        reach = max(np.abs(values).max(), 1e-3)
-        style = {"cmap": "RdBu_r", "norm": Normalize(-reach, reach)}
-        ticks = {"format": FuncFormatter(lambda power, _: f"{10**power:.4g}")}
-        if reach > 0.35:
-            steps = np.log10([2, 5, 10]) if reach < 1.3 else MaxNLocator(4, integer=True).tick_values(0, reach)
-            ticks["ticks"] = [sign * step for step in (0, *steps) for sign in (-1, 1) if step <= reach]
+        values = values / medium
+        reach = max(values.max(), 1 / values.min(), 1.001)
+        style = {"cmap": "RdBu_r", "norm": LogNorm(1 / reach, reach)}
     field, triangles = section.cloak_field(values), section.triangulation(cloak)
     section.shade(axes, section.roles < Role.CLOAK, "0.93")
     section.shade(axes, section.roles == Role.INCLUSION, "0.45")
     image = axes.tripcolor(triangles, field, shading="gouraud", **style)
     if key == "nu" and field[triangles.triangles].min() < 0:
-        axes.tricontourf(triangles, field, [-2, 0], colors="none", hatches=["////"])
+        with rc_context({"hatch.color": "white", "hatch.linewidth": 0.6}):
+            axes.tricontourf(triangles, field, [-2, 0], colors="none", hatches=["///"])
         axes.tricontour(triangles, field, [0], colors="k", linewidths=0.7)
     section.outline(axes, cloak)
     section.frame(axes, section.roles >= Role.CLOAK, margin=0.05)
-    axes.figure.colorbar(image, ax=axes, shrink=0.9, **ticks)
+    bar = axes.figure.colorbar(image, ax=axes, shrink=0.9).ax
+    if np.ptp(values) > 1e-3:
+        bar.set_ylim(values.min(), values.max())
+    if key not in ("nu", "anisotropy"):
+        plain_ticks(bar)
 
 
 def _directions(axes: Any, points: Floats, properties: Mapping[str, Floats]) -> None:

@@ -64,7 +64,7 @@ def _draw_load(axes: Any, domain: Domain, load: Load) -> None:
             solid = domain.roles[owners] != Role.VOID
             ends, centres = mesh.points[facets[solid]], mesh.points[mesh.cells[owners[solid]]].mean(axis=1)
             axes.add_collection(LineCollection(list(ends), colors=colour, linewidths=2.5 if colour == _SUPPORT else 1))
-            chosen = np.unique(np.round(ends.mean(axis=1) / reach), axis=0, return_index=True)[1]
+            chosen = _spread(ends.mean(axis=1), 0.8 * reach)
             at, along = ends[chosen].mean(axis=1), ends[chosen, 1] - ends[chosen, 0]
             normals = along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True)
             normals *= np.sign(((at - centres[chosen]) * normals).sum(axis=1, keepdims=True))
@@ -72,8 +72,18 @@ def _draw_load(axes: Any, domain: Domain, load: Load) -> None:
             _arrows(axes, at + 0.62 * reach * normals, vectors, 0.85 * reach, colour)
     if load.body_force is not None:
         centres = mesh.points[mesh.cells[domain.roles < Role.CLOAK]].mean(axis=1)
-        at = centres[np.unique(np.round(centres / reach / 2), axis=0, return_index=True)[1]]
+        at = centres[_spread(centres, 1.3 * reach)]
         _arrows(axes, at, _vectors(load.body_force, at), 0.7 * reach, _FORCE)
+
+
+def _spread(points: Floats, spacing: float) -> list[int]:
+    """Some of the points, about evenly apart: each next one is the farthest from the others."""
+    chosen = [int(points.sum(axis=1).argmin())]
+    gaps = np.linalg.norm(points - points[chosen[0]], axis=1)
+    while gaps.max() > spacing:
+        chosen.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
+    return chosen
 
 
 def _arrows(axes: Any, at: Floats, vectors: Floats, length: float, colour: str) -> None:

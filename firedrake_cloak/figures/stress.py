@@ -25,7 +25,7 @@ def stress_figure(
             shown = solid | (i == 0)
             values = stresses[load][section.cells[shown]]
             image = axes.tripcolor(
-                section.triangulation(shown), facecolors=values, cmap="magma", vmin=0, vmax=top
+                section.triangulation(shown), facecolors=values, cmap="inferno", vmin=0, vmax=top
             )
             if i > 0:
                 section.outline(axes, section.roles == Role.CLOAK, "w", 0.5)

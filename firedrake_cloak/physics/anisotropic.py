@@ -1,5 +1,7 @@
 """A fully anisotropic material: C = C̊^½ exp(−A) C̊^½, with the symmetric A as the controls."""
 
+from functools import partial
+
 import firedrake as fd
 import numpy as np
 import ufl
@@ -9,9 +11,9 @@ from firedrake_cloak.arrays import Floats
 from firedrake_cloak.physics import mandel
 from firedrake_cloak.physics.bodies import Bodies
 from firedrake_cloak.physics.elasticity import lame, strain
-from firedrake_cloak.physics.exponential import Exponential, ufl_exponential
-from firedrake_cloak.physics.fields import apply_rows
-from firedrake_cloak.physics.material import Coefficient, Material
+from firedrake_cloak.physics.exponential import Exponential
+from firedrake_cloak.physics.fields import apply_rows, owned, put
+from firedrake_cloak.physics.material import Coefficient, ControlledLaw, Material
 from firedrake_cloak.problem.sections import Medium
 
 
@@ -25,11 +27,6 @@ class Anisotropic(Material):
         lam = lame(medium.shear, medium.bulk, medium.plane)
         values, vectors = np.linalg.eigh(mandel.isotropic_tensors(np.array(medium.shear), lam, dim))
         self.root: Floats = vectors * np.sqrt(values) @ vectors.T
-
-    def stress(self, controls: Expr, u: Expr) -> Expr:
-        root = fd.Constant(self.root)
-        factor = ufl_exponential(-_ufl_matrix(controls))
-        return _ufl_matrix(root * (factor * (root * _ufl_vector(strain(u)))))
 
     def tensors(self, controls: Floats) -> Floats:
         return self.root @ Exponential(-mandel.to_matrices(controls)).value @ self.root
@@ -61,22 +58,41 @@ class Anisotropic(Material):
     def coefficient(self, bodies: Bodies, degree: int) -> Coefficient:
         return _Tensor(self, bodies, degree)
 
+    def controlled_law(self, bodies: Bodies, degree: int, controls: fd.Function) -> ControlledLaw:
+        """C's Taylor expansion about the present controls, which is all that Newton's method sees."""
+        tensor, count = _Tensor(self, bodies, degree), len(self.names)
+        element = tensor.space.ufl_element().sub_elements[0]
+        value, slope, curvature = terms = [
+            fd.Function(fd.TensorFunctionSpace(bodies.cloak, element, shape=(count,) * rank))
+            for rank in (1, 2, 3)
+        ]
+        centre = fd.Function(controls.function_space())
+
+        def refresh() -> None:
+            put(centre, owned(controls))
+            for term, values in zip(terms, tensor.expansion(centre.dat.data_ro.T), strict=True):
+                put(term, values)
+
+        def sensitivities(u: Expr, gamma: Expr) -> Expr:
+            strains = ufl.sym(ufl.outer(_ufl_vector(strain(u)), _ufl_vector(strain(gamma))))
+            return -ufl.dot(_ufl_vector(strains), slope + ufl.dot(curvature, controls - centre))
+
+        stress = partial(_stress, value + ufl.dot(slope, controls - centre))
+        return ControlledLaw(stress, sensitivities, refresh)
+
 
 class _Tensor(Coefficient):
-    """C at the quadrature points. In UFL, derivatives of a 6 × 6 exponential are too big to compile."""
+    """C at the quadrature points. In UFL, a matrix exponential's derivatives are too big to compile."""
 
     def __init__(self, material: Anisotropic, bodies: Bodies, degree: int) -> None:
         element = fd.FiniteElement(
             "Quadrature", bodies.cloak.ufl_cell(), bodies.quadrature(degree), quad_scheme="default"
         )
         space = fd.VectorFunctionSpace(bodies.cloak, element, dim=len(material.names))
-        super().__init__(material, space)
+        super().__init__(space, _stress)
         points = fd.FunctionSpace(bodies.cloak, element)
         sampling = fd.interpolate(fd.TrialFunction(bodies.design_space), points)
         self._sampling, self._root = fd.assemble(sampling).petscmat, material.root
-
-    def stress(self, coefficient: Expr, u: Expr) -> Expr:
-        return _ufl_matrix(_ufl_matrix(coefficient) * _ufl_vector(strain(u)))
 
     def forward(self, controls: Floats) -> Floats:
         self._exponential = Exponential(self._exponent(controls))
@@ -96,6 +112,22 @@ class _Tensor(Coefficient):
             result += self._exponential.second_derivative(self._change, self._gradient)
         return self._exponent_adjoint(result)
 
+    def expansion(self, controls: Floats) -> list[Floats]:
+        """At each point: C's components, and their first and second derivatives by the controls."""
+        exponential = Exponential(self._exponent(controls))
+        units, shape = -mandel.basis(len(self._root)), (-1, self.space.value_size)
+        units = np.broadcast_to(units[:, None], (len(units), *exponential.value.shape))
+
+        def components(factors: Floats) -> Floats:
+            return self._tensor(factors).reshape(shape)
+
+        slope = np.stack([components(exponential.derivative(each)) for each in units], axis=-1)
+        curvature = np.empty((*slope.shape, len(units)))
+        for i, j in mandel.pairs(len(units)):
+            second = exponential.second_derivative(units[i], units[j])
+            curvature[..., i, j] = curvature[..., j, i] = components(second)
+        return [components(exponential.value), slope, curvature]
+
     def _exponent(self, controls: Floats) -> Floats:
         return -mandel.to_matrices(apply_rows(self._sampling, controls).T)
 
@@ -106,8 +138,12 @@ class _Tensor(Coefficient):
         return mandel.to_vectors(self._root @ factors @ self._root).reshape(1, -1)
 
     def _tensor_adjoint(self, gradient: Floats) -> Floats:
-        matrices = mandel.to_matrices(gradient.reshape(-1, len(self.material.names)))
+        matrices = mandel.to_matrices(gradient.reshape(-1, self.space.value_size))
         return self._root @ matrices @ self._root
+
+
+def _stress(components: Expr, u: Expr) -> Expr:
+    return _ufl_matrix(_ufl_matrix(components) * _ufl_vector(strain(u)))
 
 
 def _ufl_vector(matrix: Expr) -> Expr:

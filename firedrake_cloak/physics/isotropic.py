@@ -1,13 +1,16 @@
 """The paper's material: μ = μ̊ exp(−ξ) and κ = κ̊ exp(−η)."""
 
+from functools import partial
+
 import numpy as np
-from firedrake import Constant, as_vector, div, exp, inner
+from firedrake import Constant, Function, VectorFunctionSpace, as_vector, div, exp, inner
 from ufl.core.expr import Expr
 
 from firedrake_cloak.arrays import Floats
 from firedrake_cloak.physics import mandel
 from firedrake_cloak.physics.elasticity import lame, strain, stress
-from firedrake_cloak.physics.material import Material
+from firedrake_cloak.physics.material import Coefficient, ControlledLaw, Material
+from firedrake_cloak.physics.bodies import Bodies
 from firedrake_cloak.problem.sections import Objective
 
 
@@ -31,6 +34,12 @@ class Isotropic(Material):
         W1 = 2 * mu * (strains - traces / 3)
         W2 = kappa * traces
         return as_vector([W1, W2])
+
+    def coefficient(self, bodies: Bodies, degree: int) -> Coefficient:
+        return Coefficient(VectorFunctionSpace(bodies.cloak, "CG", 1, dim=2), self.stress)
+
+    def controlled_law(self, bodies: Bodies, degree: int, controls: Function) -> ControlledLaw:
+        return ControlledLaw(partial(self.stress, controls), partial(self.sensitivities, controls))
 
     def penalties(self, objective: Objective) -> list[tuple[float, float]]:
         return list(zip(objective.m, objective.alpha, strict=True))

@@ -38,6 +38,7 @@ class KKTSystem:
         self._normalisers = model.normalisers(self.names)
         self._virtual = model.virtual_displacements(self.names)
 
+        self._law = model.material.controlled_law(model.bodies, model.degree, self._unknowns[0])
         equations = self._equations()
         self._residuals = [_assembler(equation) for equation in equations]
         self._blocks = {}
@@ -56,8 +57,7 @@ class KKTSystem:
         d_controls, dv = fd.TestFunction(controls.function_space()), fd.TestFunction(model.space)
 
         def a(u: fd.Function) -> Form:
-            law = partial(model.material.stress, controls)
-            cloak = elasticity.work(law, u, dv, dx_cloak)
+            cloak = elasticity.work(self._law.stress, u, dv, dx_cloak)
             return cloak + elasticity.surrounding_work(bodies, problem.material, u, dv)
 
         penalties = enumerate(model.material.penalties(problem.objective))
@@ -67,7 +67,7 @@ class KKTSystem:
             w, (u, gamma) = Constant(weight), self._unknowns[2 * i + 1 : 2 * i + 3]
             u_virtual = as_function(model.space, self._virtual[i])
             misfit = misfit_form(problem, bodies, problem.objective.misfit, u - u_virtual, dv)
-            W = model.material.sensitivities(controls, u, gamma)
+            W = self._law.sensitivities(u, gamma)
             design += w * inner(W, d_controls) * dx_cloak
             adjoint = self.k * Constant(1 / self._normalisers[i]) * misfit - a(gamma)
             state = -a(u)  # the external work is added as a vector
@@ -124,6 +124,7 @@ class KKTSystem:
     def _move_to(self, scaled: Floats) -> None:
         for unknown, values in zip(self._unknowns, self._split(scaled), strict=True):
             put(unknown, values)
+        self._law.refresh()
 
     def residual(self, scaled: Floats) -> Floats:
         self._move_to(scaled)
