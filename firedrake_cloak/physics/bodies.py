@@ -23,9 +23,8 @@ class Bodies:
         }
         self.outer = tuple(np.unique(markers).tolist())
         self.centre = domain.mesh.points.min(axis=0) + domain.mesh.extent / 2
-        solid = np.unique(domain.roles[domain.roles != Role.VOID]).tolist()
         self.virtual = fd.Mesh(_plex(domain, markers, self.comm), name="virtual")
-        self.body = fd.Submesh(self.virtual, self.dim, solid, name="body")
+        self.body = fd.Submesh(self.virtual, self.dim, 1, label_name="Solid", name="body")
         self.cloak = fd.Submesh(self.body, self.dim, int(Role.CLOAK), name="cloak")
         self.design_space = fd.FunctionSpace(self.cloak, "CG", 1)
 
@@ -85,11 +84,13 @@ def _facet_markers(domain: Domain) -> Indices:
 def _plex(domain: Domain, markers: Indices, comm: object) -> PETSc.DMPlex:
     mesh = domain.mesh
     plex = plex_from_cell_list(mesh.dim, mesh.cells, mesh.points, comm)
-    strata: dict[str, dict[int, np.ndarray]] = {"Cell Sets": {}, "Face Sets": {}}
+    strata: dict[str, dict[int, np.ndarray]] = {"Cell Sets": {}, "Face Sets": {}, "Solid": {}}
     if plex.comm.rank == 0:
         vertices = (mesh.boundary[0] + plex.getDepthStratum(0)[0]).astype(PETSc.IntType)
         facets = np.array([plex.getFullJoin(each)[0] for each in vertices])
         strata["Cell Sets"] = {r: np.flatnonzero(domain.roles == r) for r in np.unique(domain.roles)}
+        # Submesh fails on a union of roles if some rank has none of one of them.
+        strata["Solid"] = {1: np.flatnonzero(domain.roles != Role.VOID)}
         strata["Face Sets"] = {m: np.sort(facets[markers == m]) for m in np.unique(markers)}
     for name, members in strata.items():
         plex.createLabel(name)
