@@ -80,7 +80,9 @@ def _problem(options: Namespace) -> fc.Problem:
     if name in example_names() and not os.path.isfile(name):
         return fc.example(name, changes)
     if not os.path.exists(name):
-        raise InputError(f"{name}: there is no such file or example. {suggest(name, example_names())}")
+        raise InputError(
+            f"{name}: there is no such file or example. {suggest(name, example_names())}"
+        )
     return fc.load_problem(name, changes)
 
 
@@ -128,7 +130,11 @@ def _evaluate(options: Namespace) -> int:
 def _verify(options: Namespace) -> int:
     problem = _problem(options)
     found = fc.verify(problem, console.LiveProgress())
-    say(json.dumps(asdict(found) | {"passed": found.passed}, indent=1) if options.json else str(found))
+    say(
+        json.dumps(asdict(found) | {"passed": found.passed}, indent=1)
+        if options.json
+        else str(found)
+    )
     console.warn(found.notes)
     return 0 if found.passed else 1
 
@@ -137,7 +143,9 @@ def _table(options: Namespace) -> int:
     problem = _problem(options)
     results = fc.table(problem, options.output, console.LiveProgress())
     say(on_root(lambda: (options.output / "table.txt").read_text(encoding="utf-8")).rstrip())
-    console.warn([f"{name}: {each}" for name, result in results.items() for each in result.warnings])
+    console.warn(
+        [f"{name}: {each}" for name, result in results.items() for each in result.warnings]
+    )
     return 0 if all(result.converged for result in results.values()) else 1
 
 

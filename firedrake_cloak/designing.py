@@ -148,7 +148,12 @@ def evaluate(problem: Problem, design: Result | None = None) -> efficacy.Assessm
     if design:
         material = design.problem.design.material
         problem = problem.replace(
-            {"design": {"material": material}, "objective.m": 1, "objective.alpha": 1, "solver.method": None}
+            {
+                "design": {"material": material},
+                "objective.m": 1,
+                "objective.alpha": 1,
+                "solver.method": None,
+            }
         )
     model = Model(problem, bodies_of(problem), problem.mesh.degree)
     values = _carry(design, problem, model.bodies.domain) if design else model.no_cloak()

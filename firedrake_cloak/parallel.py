@@ -66,7 +66,7 @@ def lead(driver: Callable[[S], T], service: S) -> T:
             raise payload
         try:
             getattr(service, order)(*payload)
-        except Exception:  # noqa: S112 - rank 0 has the same exception, and decides
+        except Exception:
             continue
 
 

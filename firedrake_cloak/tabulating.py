@@ -34,7 +34,9 @@ def design_once(
 
     if parallel.on_root(finished):
         return load_result(directory)
-    result = design(problem, callback=callback, start=start, output=directory, resume=True, plots=plots)
+    result = design(
+        problem, callback=callback, start=start, output=directory, resume=True, plots=plots
+    )
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return result
@@ -77,6 +79,10 @@ def write_table(stem: Path, rows: layout.Rows) -> None:
     """As text, Markdown and CSV."""
     sheet = io.StringIO()
     csv.writer(sheet, lineterminator="\n").writerows(rows)
-    forms = {"txt": layout.aligned(rows) + "\n", "md": layout.markdown(rows) + "\n", "csv": sheet.getvalue()}
+    forms = {
+        "txt": layout.aligned(rows) + "\n",
+        "md": layout.markdown(rows) + "\n",
+        "csv": sheet.getvalue(),
+    }
     for suffix, content in forms.items():
         folder.write_text(stem.with_name(f"{stem.name}.{suffix}"), content)

@@ -57,7 +57,9 @@ class Comparison:
         virtual = model.virtual_displacements(names)
         errors = model.displacements(design, names) - virtual
         self._names = list(names)
-        self._grams = {each: (model.gram(errors, each), model.gram(virtual, each)) for each in misfits}
+        self._grams = {
+            each: (model.gram(errors, each), model.gram(virtual, each)) for each in misfits
+        }
 
     def worst(self, misfit: str, names: Sequence[str]) -> tuple[float, Floats]:
         """For a single load, this is its efficacy."""
@@ -80,7 +82,9 @@ def design_efficacy(model: Model, design: Floats) -> float:
 def assess(model: Model, design: Floats) -> Assessment:
     names, misfit = list(model.cases), model.problem.objective.misfit
     model.physical.release()
-    columns = [Comparison(model, each, names, registry.MISFITS) for each in (model.no_cloak(), design)]
+    columns = [
+        Comparison(model, each, names, registry.MISFITS) for each in (model.no_cloak(), design)
+    ]
     model.physical.release()
     verifier = finer(model)
     columns.append(Comparison(verifier, design, names, registry.MISFITS))
@@ -93,8 +97,13 @@ def assess(model: Model, design: Floats) -> Assessment:
     worst = {}
     for title, members in _sets(model).items():
         (bare, _), (own, _), (verified, factors) = (each.worst(misfit, members) for each in columns)
-        worst[title] = WorstCase(bare, own, verified, dict(zip(members, factors.tolist(), strict=True)))
-    unused = [f"PETSc did not use solver.petsc.{key}. Check its spelling." for key in model.physical.unused_options]
+        worst[title] = WorstCase(
+            bare, own, verified, dict(zip(members, factors.tolist(), strict=True))
+        )
+    unused = [
+        f"PETSc did not use solver.petsc.{key}. Check its spelling."
+        for key in model.physical.unused_options
+    ]
     warnings = [*model.bodies.domain.warnings, *unused, *_gaps(misfits[misfit], bool(design.any()))]
     return Assessment(misfits[misfit], misfits, worst, warnings)
 
@@ -108,7 +117,9 @@ def _sets(model: Model) -> dict[str, list[str]]:
     titles = {name: case.title for name, case in model.cases.items()}
     sets = [[name for name in titles if titles[name] == title] for title in model.problem.loads]
     sets += _by_supports(model, list(model.weights)) + _by_supports(model, list(titles))
-    return {"+".join(dict.fromkeys(titles[n] for n in each)): each for each in sets if len(each) > 1}
+    return {
+        "+".join(dict.fromkeys(titles[n] for n in each)): each for each in sets if len(each) > 1
+    }
 
 
 def _gaps(efficacy: dict[str, Efficacy], cloaked: bool) -> list[str]:

@@ -30,7 +30,9 @@ def smooth_field(points: Floats, controls: int, random: np.random.Generator) -> 
     return np.asarray((0.6 + 0.4 * waves) * (2 / controls) ** 0.5)
 
 
-def taylor_rates(functional: Functional, points: Floats, controls: int, seed: int = 0) -> TaylorRates:
+def taylor_rates(
+    functional: Functional, points: Floats, controls: int, seed: int = 0
+) -> TaylorRates:
     """At a random design, where the terms that vanish without a cloak are tested too."""
     random = np.random.default_rng(seed)
     design = smooth_field(points, controls, random) - smooth_field(points, controls, random) + 0.2

@@ -74,7 +74,9 @@ def verify(problem: Problem, callback: Callable[[Iterate], object] | None = None
         reduced = ReducedSpace(model, progress())
         reduced.objective.misfit.k = k
         taylor = _taylor(reduced.objective, seed=0)
-        obstacles = unsupported(registry.FULL_SPACE, problem.objective, problem.design, model.bodies.dim)
+        obstacles = unsupported(
+            registry.FULL_SPACE, problem.objective, problem.design, model.bodies.dim
+        )
         if obstacles:
             notes.append(f"There is no comparison: full-space cannot honour {obstacles[0]}.")
             return Verification(taylor, None, notes)

@@ -56,17 +56,27 @@ class Section:
         middle = (hidden.min() + hidden.max()) / 2
         if not ((hidden.min(axis=1) <= middle) & (middle <= hidden.max(axis=1))).any():
             middle = np.quantile(hidden.mean(axis=1), 0.25)
-        self.label = f"{'xyz'[axis]} = {round(middle / mesh.extent.max(), 2) * mesh.extent.max() + 0:.3g}"
+        self.label = (
+            f"{'xyz'[axis]} = {round(middle / mesh.extent.max(), 2) * mesh.extent.max() + 0:.3g}"
+        )
         height = mesh.points[:, axis] - middle - 1e-6 * mesh.extent.max()
         above = height[mesh.cells] > 0
         edges: dict[tuple[int, int], int] = {}
         triangles, cells = [], []
         for cell in np.flatnonzero(above.any(axis=1) & ~above.all(axis=1)):
             nodes = mesh.cells[cell]
-            cut = [edges.setdefault((a, b), len(edges)) for a in nodes[above[cell]] for b in nodes[~above[cell]]]
+            cut = [
+                edges.setdefault((a, b), len(edges))
+                for a in nodes[above[cell]]
+                for b in nodes[~above[cell]]
+            ]
             triangles += [cut[i : i + 3] for i in range(len(cut) - 2)]
             cells += [cell] * (len(cut) - 2)
-        self._ends, self.triangles, self.cells = np.array(list(edges)), np.array(triangles), np.array(cells)
+        self._ends, self.triangles, self.cells = (
+            np.array(list(edges)),
+            np.array(triangles),
+            np.array(cells),
+        )
         top, bottom = height[self._ends].T
         self._share = top / (top - bottom)
 
@@ -86,7 +96,9 @@ class Section:
     def edges_around(self, chosen: Mask) -> Indices:
         corners = np.sort(self.triangles[chosen], axis=1).tolist()
         counts = Counter(edge for each in corners for edge in combinations(each, 2))
-        return np.array([edge for edge, count in counts.items() if count == 1], dtype=int).reshape(-1, 2)
+        return np.array([edge for edge, count in counts.items() if count == 1], dtype=int).reshape(
+            -1, 2
+        )
 
     def outline(self, axes: Any, chosen: Mask, colour: str = "0.15", width: float = 0.6) -> None:
         lines = self.points[self.edges_around(chosen)]
@@ -94,13 +106,19 @@ class Section:
 
     def shade(self, axes: Any, chosen: Mask, colour: str) -> None:
         if chosen.any():
-            axes.tripcolor(self.triangulation(chosen), facecolors=np.zeros(chosen.sum()), cmap=ListedColormap([colour]))
+            axes.tripcolor(
+                self.triangulation(chosen),
+                facecolors=np.zeros(chosen.sum()),
+                cmap=ListedColormap([colour]),
+            )
 
     def frame(self, axes: Any, chosen: Mask | None = None, margin: float = 0.02) -> None:
         points = self.points if chosen is None else self.points[self.triangles[chosen].ravel()]
         room = margin * np.ptp(points, axis=0).max()
         low, high = points.min(axis=0) - room, points.max(axis=0) + room
-        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xticks=[], yticks=[])
+        axes.set(
+            xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xticks=[], yticks=[]
+        )
         axes.spines[:].set_visible(False)
 
     def aspect(self, chosen: Mask | None = None) -> float:

@@ -39,7 +39,13 @@ def tradeoff_figure(
     figure, ((axes,),) = panels(1, 1, 5.2, 3.6)
     for name, points in curves.items():
         distances, values = zip(*points, strict=True)
-        axes.plot(distances, [100 * each + 1e-12 for each in values], "o-", markersize=4, label=plain(name))
+        axes.plot(
+            distances,
+            [100 * each + 1e-12 for each in values],
+            "o-",
+            markersize=4,
+            label=plain(name),
+        )
     if target:
         axes.axhline(100 * target, color="0.3", linestyle="--", label="target")
     percent_axis(axes, label)
@@ -53,7 +59,9 @@ def continuation_figure(paths: Mapping[str, Sequence[tuple[float, float, float]]
     figure, ((efficacy, distance),) = panels(1, 2, 4.6, 3.4)
     for name, points in paths.items():
         ks, distances, ratios = zip(*points, strict=True)
-        efficacy.semilogx(ks, [100 * each for each in ratios], "o-", markersize=3, label=plain(name))
+        efficacy.semilogx(
+            ks, [100 * each for each in ratios], "o-", markersize=3, label=plain(name)
+        )
         distance.semilogx(ks, distances, "o-", markersize=3)
     percent_axis(efficacy, "ĝ, % of that without a cloak")
     efficacy.set_xlabel("k")

@@ -45,13 +45,22 @@ def sketch_figure(problem: Problem, domain: Domain) -> Figure:
         section.frame(axes, margin=0.13 if names else 0.02)
         axes.set_title(plain(name or f"mesh  {section.label}".strip()), fontsize=10)
         if name is None:
-            axes.triplot(section.triangulation(section.roles != Role.VOID), color="0.3", linewidth=0.15)
+            axes.triplot(
+                section.triangulation(section.roles != Role.VOID), color="0.3", linewidth=0.15
+            )
         else:
             _draw_load(axes, domain, loads[name])
-    keys: list[Any] = [Patch(color=c, label=n) for r, (n, c) in _REGIONS.items() if r in domain.roles]
+    keys: list[Any] = [
+        Patch(color=c, label=n) for r, (n, c) in _REGIONS.items() if r in domain.roles
+    ]
     if names:
-        keys += [Line2D([], [], color=c, label=n) for n, c in (("force", _FORCE), ("displacement", _SUPPORT))]
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False, fontsize=9)
+        keys += [
+            Line2D([], [], color=c, label=n)
+            for n, c in (("force", _FORCE), ("displacement", _SUPPORT))
+        ]
+    figure.legend(
+        handles=keys, loc="outside lower center", ncols=len(keys), frameon=False, fontsize=9
+    )
     return figure
 
 
@@ -62,13 +71,22 @@ def _draw_load(axes: Any, domain: Domain, load: Load) -> None:
         for boundary, data in getattr(load, kind).items():
             facets, owners = (each[domain.boundaries[boundary]] for each in mesh.boundary)
             solid = domain.roles[owners] != Role.VOID
-            ends, centres = mesh.points[facets[solid]], mesh.points[mesh.cells[owners[solid]]].mean(axis=1)
-            axes.add_collection(LineCollection(list(ends), colors=colour, linewidths=2.5 if colour == _SUPPORT else 1))
+            ends, centres = (
+                mesh.points[facets[solid]],
+                mesh.points[mesh.cells[owners[solid]]].mean(axis=1),
+            )
+            axes.add_collection(
+                LineCollection(
+                    list(ends), colors=colour, linewidths=2.5 if colour == _SUPPORT else 1
+                )
+            )
             chosen = _spread(ends.mean(axis=1), 0.8 * reach)
             at, along = ends[chosen].mean(axis=1), ends[chosen, 1] - ends[chosen, 0]
             normals = along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True)
             normals *= np.sign(((at - centres[chosen]) * normals).sum(axis=1, keepdims=True))
-            vectors = -_values(data, at)[:, None] * normals if kind == "pressure" else _vectors(data, at)
+            vectors = (
+                -_values(data, at)[:, None] * normals if kind == "pressure" else _vectors(data, at)
+            )
             _arrows(axes, at + 0.62 * reach * normals, vectors, 0.85 * reach, colour)
     if load.body_force is not None:
         centres = mesh.points[mesh.cells[domain.roles < Role.CLOAK]].mean(axis=1)
@@ -90,12 +108,23 @@ def _arrows(axes: Any, at: Floats, vectors: Floats, length: float, colour: str) 
     vectors = np.nan_to_num(vectors, posinf=0, neginf=0)
     if largest := np.linalg.norm(vectors, axis=1).max():
         scaled = vectors * length / largest
-        axes.quiver(*at.T, *scaled.T, color=colour, pivot="mid", angles="xy", scale_units="xy", scale=1, width=0.006)
+        axes.quiver(
+            *at.T,
+            *scaled.T,
+            color=colour,
+            pivot="mid",
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            width=0.006,
+        )
 
 
 def _vectors(data: Any, points: Floats) -> Floats:
     parts = [data.get(i, 0.0) for i in range(2)] if isinstance(data, dict) else data
-    return np.column_stack([_values(each, points) for each in ([0.0] * 2 if callable(data) else parts)])
+    return np.column_stack(
+        [_values(each, points) for each in ([0.0] * 2 if callable(data) else parts)]
+    )
 
 
 def _values(value: Any, points: Floats) -> Floats:

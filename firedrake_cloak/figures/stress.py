@@ -34,5 +34,7 @@ def stress_figure(
             if axes in grid[:, 0]:
                 axes.set_ylabel(plain(title))
         column[0].set_title(plain(f"{load}  {section.label}".strip()))
-        figure.colorbar(image, ax=column, location="bottom", extend="max", pad=0.01, shrink=0.9, label="‖σ‖")
+        figure.colorbar(
+            image, ax=column, location="bottom", extend="max", pad=0.01, shrink=0.9, label="‖σ‖"
+        )
     return figure

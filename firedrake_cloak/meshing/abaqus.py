@@ -76,7 +76,9 @@ def read_inp(path: Path) -> Mesh:
     blocks = []
     for (shape, _), listed in by_shape.items():
         groups = {name: np.flatnonzero(np.isin(listed, s)) for name, s in sets["ELSET"].items()}
-        blocks.append(Block(shape, renumber(np.array([elements[t][1] for t in listed]), tags), groups))
+        blocks.append(
+            Block(shape, renumber(np.array([elements[t][1] for t in listed]), tags), groups)
+        )
     for name, rows in surfaces.items():
         faces = [
             [elements[tag][1][corner] for corner in _FACES[elements[tag][0]][int(row[1][1]) - 1]]
@@ -87,7 +89,9 @@ def read_inp(path: Path) -> Mesh:
         ]
         if faces:
             shape = "line" if len(faces[0]) == 2 else "triangle"
-            blocks.append(Block(shape, renumber(np.array(faces), tags), {name: np.arange(len(faces))}))
+            blocks.append(
+                Block(shape, renumber(np.array(faces), tags), {name: np.arange(len(faces))})
+            )
     node_sets = {name: np.flatnonzero(np.isin(tags, s)) for name, s in sets["NSET"].items()}
     return clean(np.array(list(nodes.values())), blocks, node_sets)
 

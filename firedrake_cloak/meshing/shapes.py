@@ -147,7 +147,9 @@ def _grade(geometry: Geometry, groups: dict[str, set[Entity]], size: float, fine
         return tag
 
     def grow(distance: int, least: float, reach: float) -> int:
-        return add("Threshold", InField=distance, SizeMin=least, SizeMax=size, DistMin=0, DistMax=reach)
+        return add(
+            "Threshold", InField=distance, SizeMin=least, SizeMax=size, DistMin=0, DistMax=reach
+        )
 
     cloak = sorted(groups["cloak"])
     rim = [tag for _, tag in gmsh.model.getBoundary(cloak, oriented=False)]

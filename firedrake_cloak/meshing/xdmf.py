@@ -51,7 +51,9 @@ def read_xdmf(path: Path) -> Mesh:
             if shape:
                 groups = {n: s[(start <= s) & (s < end)] - start for n, s in sets.items()}
                 for name, values in markers:
-                    for title, rows in _marked(name, values, names.get(SHAPES[shape][0], {})).items():
+                    for title, rows in _marked(
+                        name, values, names.get(SHAPES[shape][0], {})
+                    ).items():
                         groups.setdefault(title, rows[(start <= rows) & (rows < end)] - start)
                 blocks.append(Block(shape, nodes, groups))
             start = end
@@ -77,7 +79,9 @@ def _names(root: Element) -> dict[int, dict[int, str]]:
         entries.append((each.get("Name", ""), each.get("Value", "").split()))
         if "<map" in (each.text or ""):
             for item in ElementTree.fromstring((each.text or "").strip()).iter("map"):
-                entries.append((item.get("key", ""), [(item.text or "").strip(), item.get("dim", "")]))
+                entries.append(
+                    (item.get("key", ""), [(item.text or "").strip(), item.get("dim", "")])
+                )
     names: dict[int, dict[int, str]] = {}
     for name, value in entries:
         if len(value) == 2 and all(map(str.isdigit, value)):

@@ -38,7 +38,10 @@ class Anisotropic(Material):
         pairs = mandel.to_vectors(pulls[:, :, None] * pulls[:, None, :])
         young = 1 / (mandel.to_vectors(np.linalg.inv(tensors)) @ pairs.T)
         stiffest = directions[young.argmax(axis=1)]
-        voigt, axes = mandel.to_voigt(tensors), [f"{i + 1}{j + 1}" for i, j in mandel.pairs(self.dim)]
+        voigt, axes = (
+            mandel.to_voigt(tensors),
+            [f"{i + 1}{j + 1}" for i, j in mandel.pairs(self.dim)],
+        )
         return {
             "E_max": young.max(axis=1),
             "E_min": young.min(axis=1),

@@ -19,7 +19,8 @@ class Bodies:
         self.domain, self.dim, self.comm = domain, domain.mesh.dim, fd.COMM_WORLD
         markers = _facet_markers(domain)
         self._markers = {
-            name: tuple(np.unique(markers[rows]).tolist()) for name, rows in domain.boundaries.items()
+            name: tuple(np.unique(markers[rows]).tolist())
+            for name, rows in domain.boundaries.items()
         }
         self.outer = tuple(np.unique(markers).tolist())
         self.centre = domain.mesh.points.min(axis=0) + domain.mesh.extent / 2
@@ -88,7 +89,9 @@ def _plex(domain: Domain, markers: Indices, comm: object) -> PETSc.DMPlex:
     if plex.comm.rank == 0:
         vertices = (mesh.boundary[0] + plex.getDepthStratum(0)[0]).astype(PETSc.IntType)
         facets = np.array([plex.getFullJoin(each)[0] for each in vertices])
-        strata["Cell Sets"] = {r: np.flatnonzero(domain.roles == r) for r in np.unique(domain.roles)}
+        strata["Cell Sets"] = {
+            r: np.flatnonzero(domain.roles == r) for r in np.unique(domain.roles)
+        }
         # Submesh fails on a union of roles if some rank has none of one of them.
         strata["Solid"] = {1: np.flatnonzero(domain.roles != Role.VOID)}
         strata["Face Sets"] = {m: np.sort(facets[markers == m]) for m in np.unique(markers)}

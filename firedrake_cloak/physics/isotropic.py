@@ -8,9 +8,9 @@ from ufl.core.expr import Expr
 
 from firedrake_cloak.arrays import Floats
 from firedrake_cloak.physics import mandel
+from firedrake_cloak.physics.bodies import Bodies
 from firedrake_cloak.physics.elasticity import lame, strain, stress
 from firedrake_cloak.physics.material import Coefficient, ControlledLaw, Material
-from firedrake_cloak.physics.bodies import Bodies
 from firedrake_cloak.problem.sections import Objective
 
 
@@ -28,7 +28,9 @@ class Isotropic(Material):
         """W₁ and W₂, written out: the deviatoric and the volumetric share of σ(u) : ε(γ)."""
         mu, kappa = self._moduli(controls)
         # Plane stress adds the strain ε_zz = thinning · div u.
-        thinning = (2 * mu - 3 * kappa) / (4 * mu + 3 * kappa) if self.medium.plane == "stress" else 0
+        thinning = (
+            (2 * mu - 3 * kappa) / (4 * mu + 3 * kappa) if self.medium.plane == "stress" else 0
+        )
         strains = inner(strain(u), strain(gamma)) + thinning**2 * div(u) * div(gamma)
         traces = (1 + thinning) ** 2 * div(u) * div(gamma)
         W1 = 2 * mu * (strains - traces / 3)

@@ -33,7 +33,9 @@ def to_matrices(vectors: Floats) -> Floats:
 def isotropic_tensors(mu: Floats, lam: Floats, dim: int) -> Floats:
     """The elasticity tensors, as matrices that act on such vectors."""
     unit = to_vectors(np.eye(dim))
-    return np.multiply.outer(2 * mu, np.eye(len(unit))) + np.multiply.outer(lam, np.outer(unit, unit))
+    return np.multiply.outer(2 * mu, np.eye(len(unit))) + np.multiply.outer(
+        lam, np.outer(unit, unit)
+    )
 
 
 def to_voigt(tensors: Floats) -> Floats:

@@ -57,7 +57,9 @@ class Material(ABC):
     def coefficient(self, bodies: Bodies, degree: int) -> Coefficient: ...
 
     @abstractmethod
-    def controlled_law(self, bodies: Bodies, degree: int, controls: fd.Function) -> ControlledLaw: ...
+    def controlled_law(
+        self, bodies: Bodies, degree: int, controls: fd.Function
+    ) -> ControlledLaw: ...
 
     @abstractmethod
     def tensors(self, controls: Floats) -> Floats:

@@ -13,9 +13,7 @@ from firedrake_cloak.problem.problem import Problem, with_changes
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
-def load_problem(
-    path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None
-) -> Problem:
+def load_problem(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Problem:
     """Read a problem file. `changes` sets dotted keys before it is checked."""
     return Problem(os.fspath(path), **with_changes(_read_toml(Path(path)), changes or {}))
 

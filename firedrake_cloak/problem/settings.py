@@ -110,12 +110,16 @@ def _read_petsc(table: Table) -> dict[str, Any]:
     return {key.lstrip("-"): value for key, value in table.data.items()}
 
 
-def unsupported(method: str, objective: Objective, design: DesignOptions, dim: int | None) -> list[str]:
+def unsupported(
+    method: str, objective: Objective, design: DesignOptions, dim: int | None
+) -> list[str]:
     """The options of a problem that a method cannot honour."""
     full_space = method == registry.FULL_SPACE
     found = {
         "design.bounds": design.bounds is not None and (full_space or method == "newton-cg"),
         'objective.aggregate = "worst"': full_space and objective.aggregate == "worst",
-        "an anisotropic material in 3D": full_space and design.material == "anisotropic" and dim == 3,
+        "an anisotropic material in 3D": full_space
+        and design.material == "anisotropic"
+        and dim == 3,
     }
     return [option for option, present in found.items() if present]

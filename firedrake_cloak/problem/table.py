@@ -76,7 +76,9 @@ class Table:
         value = self._get(key, default)
         if is_number(value) and value == int(value) and least <= value <= most:
             return int(value)
-        self.expect(key, f"a whole number from {least} " + ("up" if most == 10**12 else f"to {most}"))
+        self.expect(
+            key, f"a whole number from {least} " + ("up" if most == 10**12 else f"to {most}")
+        )
         return least
 
     def choice(self, key: str, choices: Iterable[str], default: str | None = None) -> str:

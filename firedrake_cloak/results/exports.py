@@ -54,7 +54,10 @@ def _in_space(vectors: Floats) -> Floats:
 
 def _write_vtu(path: Path, points: Floats, cells: np.ndarray, nodal: dict, cellwise: dict) -> None:
     def escaped(name: str) -> str:  # meshio writes names into its XML as they are
-        return "".join(c if c.isascii() and c not in '<>&"' and c >= " " else f"&#{max(ord(c), 32)};" for c in name)
+        return "".join(
+            c if c.isascii() and c not in '<>&"' and c >= " " else f"&#{max(ord(c), 32)};"
+            for c in name
+        )
 
     meshio.Mesh(
         _in_space(points),
@@ -75,7 +78,10 @@ def _abaqus_lines(snapshot: Snapshot) -> Iterator[str]:
     solid, cloak = domain.roles != Role.VOID, np.flatnonzero(domain.roles == Role.CLOAK)
     nodes = np.unique(mesh.cells[solid])
     plane = {"strain": "CPE3", "stress": "CPS3"}[snapshot.material.medium.plane]
-    yield from ("** An elastostatic cloak. Add a *STEP with supports and loads.", "*NODE, NSET=NALL")
+    yield from (
+        "** An elastostatic cloak. Add a *STEP with supports and loads.",
+        "*NODE, NSET=NALL",
+    )
     yield from (f"{node + 1}, {_numbers(mesh.points[node])}" for node in nodes)
     yield f"*ELEMENT, TYPE={plane if mesh.dim == 2 else 'C3D4'}, ELSET=EALL"
     yield from (", ".join(map(str, [i + 1, *mesh.cells[i] + 1])) for i in np.flatnonzero(solid))

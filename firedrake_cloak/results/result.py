@@ -139,7 +139,9 @@ class Result(Record):
             **record,
             "misfit": self.problem.objective.misfit,
             "weights": dict(self.problem.objective.weights),
-            "ranges": {n: [properties[n].min(), properties[n].max()] for n in _RANGES if n in properties},
+            "ranges": {
+                n: [properties[n].min(), properties[n].max()] for n in _RANGES if n in properties
+            },
             **asdict(self._assessment),
             "versions": self._versions,
             "history": history,
@@ -169,12 +171,20 @@ def load_result(directory: str | os.PathLike[str]) -> Result:
     """Open a result folder; that of an unfinished run gives its last checkpoint."""
     problem, mesh, record, summary = parallel.on_root(lambda: folder.read(Path(directory)))
     bodies = bodies_of(problem, mesh)
-    if record.values.shape != (len(bodies.domain.cloak_nodes), len(material_of(problem, mesh.dim).names)):
-        raise InputError(f"{problem.source}: no longer fits the design beside it. Undo its changes.")
+    if record.values.shape != (
+        len(bodies.domain.cloak_nodes),
+        len(material_of(problem, mesh.dim).names),
+    ):
+        raise InputError(
+            f"{problem.source}: no longer fits the design beside it. Undo its changes."
+        )
     result = Result(problem, bodies, record)
     if summary.get("efficacy") and summary.get("objective") == record.objective:
         try:
-            result._assessment, result._versions = Assessment.from_json(summary), summary["versions"]
+            result._assessment, result._versions = (
+                Assessment.from_json(summary),
+                summary["versions"],
+            )
         except (AttributeError, KeyError, TypeError):
             raise InputError(
                 f"{Path(directory, folder.SUMMARY)}: is damaged. Delete it; the design is intact."

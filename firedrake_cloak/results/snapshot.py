@@ -44,7 +44,9 @@ def take_snapshot(model: Model, design: Floats, k: float) -> Snapshot:
         values = (fd.Function(vertices).interpolate(as_function(model.space, row)) for row in rows)
         return {n: nodes.gather(each.dat.data_ro) for n, each in zip(names, values, strict=True)}
 
-    def stresses(space: fd.FunctionSpace, rows: Floats, moduli: Floats, cloak: Floats | None) -> dict[str, Floats]:
+    def stresses(
+        space: fd.FunctionSpace, rows: Floats, moduli: Floats, cloak: Floats | None
+    ) -> dict[str, Floats]:
         cells = fd.TensorFunctionSpace(space.mesh(), "DG", 0)
         numbering, (mu, kappa) = Numbering(cells, centres), moduli.T
         tensors = mandel.isotropic_tensors(mu, elasticity.lame(mu, kappa, medium.plane), mesh.dim)
@@ -67,11 +69,17 @@ def take_snapshot(model: Model, design: Floats, k: float) -> Snapshot:
         domain,
         model.material,
         design,
-        {"u": sampled(u), "u_virtual": sampled(model.virtual_displacements(names)), "gamma": sampled(gamma)},
+        {
+            "u": sampled(u),
+            "u_virtual": sampled(model.virtual_displacements(names)),
+            "gamma": sampled(gamma),
+        },
         {
             "virtual": stresses(model.virtual.space, virtual, uniform, None),
             "no cloak": stresses(model.space, bare, domain.moduli, None),
-            "cloak": stresses(model.space, u, domain.moduli, design[domain.cloak_cells].mean(axis=1)),
+            "cloak": stresses(
+                model.space, u, domain.moduli, design[domain.cloak_cells].mean(axis=1)
+            ),
         },
     )
 

@@ -42,7 +42,9 @@ def run_rows(summary: Mapping[str, Any]) -> Rows:
         ["objective J", f"{summary['objective']:.9g}"],
         ["design distance d", f"{summary['distance']:.5g}"],
     ]
-    return rows + [[name, f"{low:.4g} to {high:.4g}"] for name, (low, high) in summary["ranges"].items()]
+    return rows + [
+        [name, f"{low:.4g} to {high:.4g}"] for name, (low, high) in summary["ranges"].items()
+    ]
 
 
 def curve_rows(curve: Sequence[Mapping[str, float]]) -> Rows:

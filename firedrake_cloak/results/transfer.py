@@ -18,7 +18,9 @@ def transfer(values: Floats, source: Domain, target: Domain, name: str) -> Float
     if np.array_equal(source.cloak_points, target.cloak_points):
         return values
     if source.mesh.dim != target.mesh.dim:
-        raise InputError(f"{name}: mesh: is {target.mesh.dim}D and the design is not. Use its geometry.")
+        raise InputError(
+            f"{name}: mesh: is {target.mesh.dim}D and the design is not. Use its geometry."
+        )
     nodes, weights = _locate(target.cloak_points, source)
     reverse = _locate(source.cloak_points, target)[1]
     for domain, found in ((target, weights), (source, reverse)):
@@ -39,7 +41,10 @@ def _locate(points: Floats, domain: Domain) -> tuple[Indices, Floats]:
     corners = domain.cloak_points[cells]
     inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
     ranks = range(1, min(_CANDIDATES, len(cells)) + 1)
-    best, weights = np.zeros(len(points), dtype=int), np.full((len(points), cells.shape[1]), -np.inf)
+    best, weights = (
+        np.zeros(len(points), dtype=int),
+        np.full((len(points), cells.shape[1]), -np.inf),
+    )
     for cell in KDTree(corners.mean(axis=1)).query(points, list(ranks))[1].T:
         local = np.einsum("pi,pij->pj", points - corners[cell, 0], inverses[cell])
         found = np.column_stack([1 - local.sum(axis=1), local])

@@ -73,7 +73,9 @@ class BoundedMetric(Metric):
         """A field that presses on the bounds only where steepest descent would stay on them."""
         moved, forces = self._project(design - super().design(super().gradient(derivative)))
         pressing = super().gradient(forces * (np.abs(moved - design) < 10 * _TOUCHING))
-        return self.variables(design) + pressing, float(np.linalg.norm(self.variables(moved - design)))
+        return self.variables(design) + pressing, float(
+            np.linalg.norm(self.variables(moved - design))
+        )
 
     def touches_bounds(self, design: Floats) -> bool:
         return bool(np.isin(design, self._box).any())

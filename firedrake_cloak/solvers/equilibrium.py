@@ -123,7 +123,9 @@ class Equilibrium:
         matrix = self._solvers[restraint].matrix
         rows = (restraint.fixed + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
         mesh = self._bodies.domain.mesh
-        matrix.zeroRowsColumns(rows, self._problem.material.shear * mesh.extent.min() ** (mesh.dim - 2))
+        matrix.zeroRowsColumns(
+            rows, self._problem.material.shear * mesh.extent.min() ** (mesh.dim - 2)
+        )
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._up_to_date.add(restraint)
         return self._solvers[restraint]

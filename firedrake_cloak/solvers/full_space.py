@@ -48,7 +48,11 @@ class FullSpace:
     def optimise(self, k: float, start: Iterate | None = None) -> Outcome:
         path = []
         try:
-            if start and start.k and self._solve(start.k, self.system.pack(start.design, start.k), start.k == k):
+            if (
+                start
+                and start.k
+                and self._solve(start.k, self.system.pack(start.design, start.k), start.k == k)
+            ):
                 path.append((start.k, self._unknowns.array_r.copy()))
         except Stop as stop:
             assert start
@@ -80,7 +84,11 @@ class FullSpace:
         if present == 0:
             return min(goal, self._model.natural_k * 0.3 * (stride / _FIRST_STRIDE) ** 2)
         remaining = math.log10(goal / present)
-        return goal if abs(remaining) <= 1.2 * stride else present * 10 ** math.copysign(stride, remaining)
+        return (
+            goal
+            if abs(remaining) <= 1.2 * stride
+            else present * 10 ** math.copysign(stride, remaining)
+        )
 
     def _predict(self, path: list[tuple[float, Floats]], k: float) -> Floats:
         """Along the secant in log k, where the path has one."""

@@ -32,7 +32,9 @@ class KKTSystem:
         self._model, self.names = model, list(model.weights)
         self.k = Constant(0.0)
         count = len(model.material.names)
-        self._unknowns = [fd.Function(fd.VectorFunctionSpace(model.bodies.cloak, "CG", 1, dim=count))]
+        self._unknowns = [
+            fd.Function(fd.VectorFunctionSpace(model.bodies.cloak, "CG", 1, dim=count))
+        ]
         self._unknowns += [fd.Function(model.space) for _ in range(2 * len(self.names))]
         self._ends = np.cumsum([owned(each).size for each in self._unknowns])
         self._normalisers = model.normalisers(self.names)
@@ -61,7 +63,9 @@ class KKTSystem:
             return cloak + elasticity.surrounding_work(bodies, problem.material, u, dv)
 
         penalties = enumerate(model.material.penalties(problem.objective))
-        design = sum(penalty_form(problem, bodies, *p, controls[n], d_controls[n]) for n, p in penalties)
+        design = sum(
+            penalty_form(problem, bodies, *p, controls[n], d_controls[n]) for n, p in penalties
+        )
         equations = []
         for i, weight in enumerate(model.weights.values()):
             w, (u, gamma) = Constant(weight), self._unknowns[2 * i + 1 : 2 * i + 3]
@@ -78,7 +82,11 @@ class KKTSystem:
         model, dim = self._model, self._model.bodies.dim
         length = length_scale(model.problem, model.bodies)
         sizes = np.sqrt(np.diag(model.gram(self._virtual, "displacement")) / length**dim)
-        scales, held, forces = [np.ones(self._ends[0])], [np.zeros(self._ends[0])], [np.zeros(self._ends[0])]
+        scales, held, forces = (
+            [np.ones(self._ends[0])],
+            [np.zeros(self._ends[0])],
+            [np.zeros(self._ends[0])],
+        )
         for (name, weight), size in zip(model.weights.items(), sizes, strict=True):
             loading = model.physical.loadings[name]
             u, gamma = np.ones((2, len(loading.force)))
@@ -86,7 +94,10 @@ class KKTSystem:
             # The misfit in displacement fixes u's rigid motion, as a projection would.
             free_to_move = model.problem.objective.misfit == "displacement"
             u[loading.restraint.held if free_to_move else loading.restraint.fixed] = 0
-            scales += [u * size, gamma / (size * model.problem.material.shear * length ** (dim - 2))]
+            scales += [
+                u * size,
+                gamma / (size * model.problem.material.shear * length ** (dim - 2)),
+            ]
             held += [loading.prescribed, 0 * u]
             forces += [0 * u, weight * loading.force]
         return np.concatenate(scales), np.concatenate(held), np.concatenate(forces)
@@ -105,15 +116,23 @@ class KKTSystem:
         """The design, and u and γ with a row for each load."""
         controls, *fields = self._split(scaled)
         local = controls.reshape(-1, len(self._model.material.names))
-        return self._model.bodies.design_nodes.gather(local), np.array(fields[::2]), np.array(fields[1::2])
+        return (
+            self._model.bodies.design_nodes.gather(local),
+            np.array(fields[::2]),
+            np.array(fields[1::2]),
+        )
 
     def largest_control(self, scaled: Floats) -> float:
-        return float(max(self._model.bodies.comm.allgather(np.abs(scaled[: self._ends[0]]).max(initial=0))))
+        return float(
+            max(self._model.bodies.comm.allgather(np.abs(scaled[: self._ends[0]]).max(initial=0)))
+        )
 
     def misfits(self, states: Floats) -> tuple[float, dict[str, float]]:
         """Σ wᵢ ĝᵢ² with the objective's normalisers, and each ĝᵢ."""
         model = self._model
-        squares = np.abs(np.diag(model.gram(model.without_rigid(self.names, states) - self._virtual)))
+        squares = np.abs(
+            np.diag(model.gram(model.without_rigid(self.names, states) - self._virtual))
+        )
         efficacy = np.sqrt(squares / np.diag(model.gram(self._virtual))).tolist()
         total = squares / self._normalisers @ list(model.weights.values())
         return float(total), dict(zip(self.names, efficacy, strict=True))
@@ -158,6 +177,8 @@ def _assembler(form: Form) -> Any:
 
 def _zero_diagonal(like: PETSc.Mat) -> PETSc.Mat:
     start, end = like.getOwnershipRange()
-    pointers, columns = (np.arange(*each, dtype=PETSc.IntType) for each in ((end - start + 1,), (start, end)))
+    pointers, columns = (
+        np.arange(*each, dtype=PETSc.IntType) for each in ((end - start + 1,), (start, end))
+    )
     csr = (pointers, columns, np.zeros(end - start))
     return PETSc.Mat().createAIJ(like.getSizes(), csr=csr, comm=like.comm)

@@ -9,5 +9,12 @@ _MEMORY = 40
 
 
 def minimise(search: Search, start: Floats) -> None:
-    options = {"maxcor": _MEMORY, "ftol": 0, "gtol": 0, "maxfun": 10**9, "maxiter": 10**9, "maxls": 12}
+    options = {
+        "maxcor": _MEMORY,
+        "ftol": 0,
+        "gtol": 0,
+        "maxfun": 10**9,
+        "maxiter": 10**9,
+        "maxls": 12,
+    }
     minimize(search.evaluate, start, jac=True, method="L-BFGS-B", options=options)

@@ -128,8 +128,13 @@ class Model:
             u, v = fd.TrialFunction(self.space), fd.TestFunction(self.space)
             form = misfit_form(self.problem, self.bodies, misfit, u, v)
             # Only the matrix that every evaluation uses is worth its memory.
-            often = (misfit, self.degree) == (self.problem.objective.misfit, self.problem.mesh.degree)
-            self._misfits[misfit] = fd.assemble(form, mat_type="baij" if often else "matfree").petscmat
+            often = (misfit, self.degree) == (
+                self.problem.objective.misfit,
+                self.problem.mesh.degree,
+            )
+            self._misfits[misfit] = fd.assemble(
+                form, mat_type="baij" if often else "matfree"
+            ).petscmat
         return apply_rows(self._misfits[misfit], rows)
 
     def gram(self, rows: Floats, misfit: str | None = None) -> Floats:

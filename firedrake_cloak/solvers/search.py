@@ -56,7 +56,9 @@ class Search:
                 variables, residual = self._stationarity(self._best)
                 stuck = self._best.iterate.objective >= before
                 if (ended or stuck) and residual <= _ROUNDING:
-                    raise Stop("converged", f"J is flat to rounding, at a gradient of {residual:.1e}")
+                    raise Stop(
+                        "converged", f"J is flat to rounding, at a gradient of {residual:.1e}"
+                    )
                 if stuck:
                     raise Stop("stalled", f"no step lowers J, at a gradient of {residual:.1e}")
                 before = self._best.iterate.objective
@@ -98,7 +100,9 @@ class Search:
         rounding = 1e-9 * (residual <= self._tolerance)
         if not self._best or value < self._best.iterate.objective * (1 + rounding):
             count = self._progress.evaluations
-            iterate = Iterate(count, self._k, value, found.distance, residual, found.efficacy, design)
+            iterate = Iterate(
+                count, self._k, value, found.distance, residual, found.efficacy, design
+            )
             self._best = _Point(iterate, variables, found.gradient)
             self._progress.report(iterate)
             if residual <= self._review_below or count >= self._review_at:

@@ -45,7 +45,9 @@ class Solve:
         self._model.set_coefficient(self._coefficient)  # the model may have served others since
         results = []
         for rows in zip(*arguments, strict=True):
-            for function, row in zip((self._u, self._gamma, self._du, self._dgamma), rows, strict=False):
+            for function, row in zip(
+                (self._u, self._gamma, self._du, self._dgamma), rows, strict=False
+            ):
                 put(function, row)
             results.append(-owned(assembler.assemble(tensor=tensor)))
         return np.array(results)
@@ -74,7 +76,9 @@ class Solve:
             terms = self._assemble("gradient", self._states, self._respond(gradient_changes))
         else:
             changes = self._respond(gradient_changes + self._assemble("tangent", self.adjoints))
-            terms = self._assemble("hessian", self._states, self.adjoints, self._state_changes, changes)
+            terms = self._assemble(
+                "hessian", self._states, self.adjoints, self._state_changes, changes
+            )
         return terms.sum(axis=0, keepdims=True)
 
 
