@@ -1,4 +1,4 @@
-"""The firedrake-cloak command. Firedrake is imported only once the problem file has been checked."""
+"""The firedrake-cloak command. It imports Firedrake only once the problem has been checked."""
 
 import json
 import os
@@ -58,9 +58,7 @@ def _parser() -> console.Parser:
         sub.add_argument("--method", help=", ".join(("auto", *registry.METHODS)))
     for sub in (evaluate, verify):
         sub.add_argument("--json", action="store_true", help="print JSON")
-    again = design.add_mutually_exclusive_group()
-    again.add_argument("--resume", action="store_true", help="go on from DIR's last checkpoint")
-    again.add_argument("--overwrite", action="store_true", help="replace the result in DIR")
+    console.add_resume_flags(design)
     design.add_argument("--no-plots", action="store_true", help="draw no figures")
     evaluate.add_argument("--design", type=Path, metavar="DIR", help="a result; default: no cloak")
     command("example", _example, "print an example's problem file", False).add_argument(

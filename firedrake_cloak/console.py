@@ -23,6 +23,12 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{self.prog}: {message}. See `{self.prog} --help`.")
 
 
+def add_resume_flags(parser: argparse.ArgumentParser) -> None:
+    again = parser.add_mutually_exclusive_group()
+    again.add_argument("--resume", action="store_true", help="go on from DIR's last checkpoint")
+    again.add_argument("--overwrite", action="store_true", help="replace the result in DIR")
+
+
 class LiveProgress:
     """A callback that prints a line at most twice a second."""
 
@@ -35,7 +41,8 @@ class LiveProgress:
             loads = [f"{name} {value:.2%}" for name, value in iterate.efficacy.items()]
             parallel.note(
                 f"{elapsed:6.1f} s  evaluation {iterate.evaluations:<4} k {iterate.k:<8.3g} "
-                f"J {iterate.objective:<12.7g} residual {iterate.residual:.1e}  {'  '.join(loads[:4])}"
+                f"J {iterate.objective:<12.7g} residual {iterate.residual:.1e}  "
+                + "  ".join(loads[:4])
             )
 
 

@@ -4,10 +4,9 @@ import csv
 import io
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
-
-import numpy as np
+from statistics import fmean
 
 from firedrake_cloak import layout, parallel
 from firedrake_cloak.designing import design
@@ -17,17 +16,15 @@ from firedrake_cloak.results.result import Result, load_result
 from firedrake_cloak.solvers.progress import Iterate
 
 
-def design_once(
+def _design_once(
     problem: Problem,
     directory: Path,
     callback: Callable[[Iterate], object] | None = None,
-    start: Result | None = None,
-    plots: bool = False,
 ) -> Result:
     """The finished design that a folder holds; failing that, begin or resume it."""
 
     def finished() -> bool:
-        if not (directory / "design.h5").exists():
+        if not folder.is_complete(directory):
             return False
         resuming.reopen(directory, problem)
         return folder.read(directory)[2].status in ("converged", "unreachable")
@@ -35,7 +32,7 @@ def design_once(
     if parallel.on_root(finished):
         return load_result(directory)
     result = design(
-        problem, callback=callback, start=start, output=directory, resume=True, plots=plots
+        problem, callback=callback, output=directory, resume=True
     )
     if result.status == "interrupted":
         raise KeyboardInterrupt
@@ -52,19 +49,25 @@ def table(
     for i, (name, weights) in enumerate(problem.table.items(), start=1):
         directory = path / f"{i}-{re.sub(r'[^A-Za-z0-9+_-]', '_', name)[:40]}"
         row = problem.replace({"objective.weights": dict(weights)})
-        results[name] = design_once(row, directory, callback)
+        results[name] = _design_once(row, directory, callback)
     parallel.on_root(lambda: write_table(path / "table", table_rows(results)))
     return results
 
 
-def table_rows(results: dict[str, Result], column: str = "verified") -> layout.Rows:
-    """Efficacies in per cent, with each design's k, distance and range of moduli."""
+def table_rows(
+    results: dict[str, Result], column: str = "verified", averaged: Collection[str] = ()
+) -> layout.Rows:
+    """Efficacies in per cent, with each design's k, distance and range of moduli.
+
+    The mean is over the `averaged` loads, or else over all.
+    """
     first = next(iter(results.values()))
     ranges = list(first.to_dict()["ranges"])[:2]
 
     def row(name: str, result: Result, column: str, *facts: str) -> list[str]:
-        values = [getattr(each, column) for each in result.efficacy.values()]
-        return [name, *map(layout.percent, [*values, float(np.mean(values))]), *facts]
+        values = {load: getattr(each, column) for load, each in result.efficacy.items()}
+        mean = fmean(values[load] for load in averaged or values)
+        return [name, *map(layout.percent, [*values.values(), mean]), *facts]
 
     rows = [["design load", *first.efficacy, "mean", "k", "distance", *ranges]]
     rows.append(row("no cloak", first, "no_cloak", "", "", *[""] * len(ranges)))

@@ -132,6 +132,6 @@ def _gaps(efficacy: dict[str, Efficacy], cloaked: bool) -> list[str]:
         return []
     cause = "The design fits its mesh more than the physics" if cloaked else "The mesh is coarse"
     return [
-        f"The verified efficacy is worse than on the design's own elements under {', '.join(gaps)}. "
+        f"The verified efficacy is worse than the design's own under {', '.join(gaps)}. "
         f"{cause}: refine the mesh, use degree 2{' or lower k' if cloaked else ''}."
     ]

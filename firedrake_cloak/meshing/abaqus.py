@@ -104,8 +104,9 @@ def _elements(kind: str, rows: list[list[str]]) -> dict[int, tuple[str, list[int
         count = int(match[1])
         shape = _PLANE[count]
     elif re.match(r"T[23]D[23]|B[23][12]", kind):
-        # Programs disagree on whether a middle node comes second or last.
-        return {int(row[0]): ("line", [*map(int, row[1:])]) for row in rows}
+        # A middle node comes second; a beam's node of orientation comes last.
+        end = 3 if re.match(r"T[23]D3|B[23]2", kind) else 2
+        return {int(row[0]): ("line", [int(row[1]), int(row[end])]) for row in rows}
     else:
         raise MeshError(f"element type '{kind}' is unknown. Use CPE, CPS or C3D elements.")
     entries = [int(entry) for row in rows for entry in row]

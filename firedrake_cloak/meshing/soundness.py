@@ -37,11 +37,12 @@ def defects(mesh: Mesh) -> Iterator[str]:
     if len(twins):
         yield (
             f"{len(twins)} duplicate node(s) leave parts unjoined, the first at "
-            f"{place(rim[twins[:, 0].min()])}. Merge them (gmsh: BooleanFragments, or Coherence Mesh)."
+            f"{place(rim[twins[:, 0].min()])}. "
+            "Merge them (gmsh: BooleanFragments, or Coherence Mesh)."
         )
     elif (pieces := parts(mesh, np.ones(len(centres), dtype=bool))).max() > 0:
         yield (
-            f"it is in {pieces.max() + 1} unjoined parts, one at {place(centres[pieces.argmax()])}. "
+            f"it is in {pieces.max() + 1} unjoined parts, as at {place(centres[pieces.argmax()])}. "
             "Make them share their boundaries (gmsh: BooleanFragments), each in a physical group."
         )
     if not len(flat) and len(folded := _folded(mesh)):

@@ -62,7 +62,7 @@ class Anisotropic(Material):
         return _Tensor(self, bodies, degree)
 
     def controlled_law(self, bodies: Bodies, degree: int, controls: fd.Function) -> ControlledLaw:
-        """C's Taylor expansion about the present controls, which is all that Newton's method sees."""
+        """C's Taylor expansion about the present controls: Newton's method sees no more."""
         tensor, count = _Tensor(self, bodies, degree), len(self.names)
         element = tensor.space.ufl_element().sub_elements[0]
         value, slope, curvature = terms = [
@@ -85,7 +85,7 @@ class Anisotropic(Material):
 
 
 class _Tensor(Coefficient):
-    """C at the quadrature points. In UFL, a matrix exponential's derivatives are too big to compile."""
+    """C at the quadrature points. A matrix exponential in UFL is too big to compile."""
 
     def __init__(self, material: Anisotropic, bodies: Bodies, degree: int) -> None:
         element = fd.FiniteElement(

@@ -8,7 +8,7 @@ from firedrake_cloak.arrays import Floats
 
 
 class Exponential:
-    """exp(A) for a stack of matrices, differentiated by Daleckii and Krein's divided differences."""
+    """exp(A) for a stack of matrices, differentiated by Daleckii and Krein's formula."""
 
     def __init__(self, matrices: Floats) -> None:
         self._values, self._vectors = np.linalg.eigh(matrices)

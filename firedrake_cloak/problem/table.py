@@ -93,9 +93,9 @@ class Table:
     def numbers(self, key: str, *lengths: int, positive: bool = False) -> tuple[float, ...]:
         value = self.data.get(key)
         least = SMALLEST if positive else -LARGEST
-        if isinstance(value, list) and len(value) in lengths:
-            if all(is_number(each) and each >= least for each in value):
-                return tuple(map(float, value))
+        items = value if isinstance(value, list) else []
+        if len(items) in lengths and all(is_number(each) and each >= least for each in items):
+            return tuple(map(float, items))
         kind = "positive, finite" if positive else "finite"
         self.expect(key, f"a list of {' or '.join(map(str, lengths))} {kind} numbers")
         return (1.0,) * lengths[0]

@@ -46,6 +46,16 @@ def write_text(path: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8", errors="replace")
 
 
+def write_figure(path: Path, figure: Any) -> None:
+    with replacing(path) as temporary:
+        figure.savefig(temporary)
+
+
+def is_complete(folder: Path) -> bool:
+    """The Firedrake checkpoint is the last file that a save writes."""
+    return os.path.exists(folder / "design.h5")
+
+
 def holds_design(folder: Path) -> bool:
     return os.path.exists(folder / STATE)
 

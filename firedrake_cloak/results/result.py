@@ -30,7 +30,7 @@ _RANGES = ("mu", "kappa", "nu", "E_min", "E_max", "anisotropy")
 
 
 class Result(Record):
-    """Made by `design` or `load_result`. Fields are solved for on first use, by all ranks together."""
+    """Made by `design` or `load_result`. All ranks together solve for a field on its first use."""
 
     def __init__(self, problem: Problem, bodies: Bodies, record: Record) -> None:
         super().__init__(**vars(record))

@@ -13,10 +13,12 @@ from firedrake_cloak.results.record import Record
 
 # These change how the optimum is found or tabulated, but not what it is.
 _FREE_TO_CHANGE = ("solver", "table", "mesh.max_cells")
+# From one checkpoint to the next, in units of the time that one takes.
+_SPACING = 20
 
 
 class Checkpoints:
-    """Saves every improved design, unless that would take over a twentieth of the time."""
+    """Saves every improved design, unless that would slow the run."""
 
     def __init__(self, directory: Path, domain: Domain) -> None:
         self._directory, self._domain, self._next = directory, domain, 0.0
@@ -24,7 +26,7 @@ class Checkpoints:
     def save(self, record: Record) -> None:
         if (start := time.monotonic()) >= self._next:
             folder.write_state(self._directory, self._domain, record)
-            self._next = start + 20 * (time.monotonic() - start)
+            self._next = start + _SPACING * (time.monotonic() - start)
 
 
 def reopen(directory: Path, problem: Problem) -> tuple[Domain, Record]:

@@ -31,8 +31,7 @@ def write_derived(
 
         for name, figure in standard_figures(problem, summary, snapshot):
             figures.append(directory / name)
-            with folder.replacing(figures[-1]) as temporary:
-                figure.savefig(temporary)
+            folder.write_figure(figures[-1], figure)
     problem_text = (directory / folder.PROBLEM).read_text(encoding="utf-8")
     page = report_html(Path(problem.source).stem, summary, problem_text, figures)
     folder.write_text(directory / "report.html", page)

@@ -52,6 +52,10 @@ def curve_rows(curve: Sequence[Mapping[str, float]]) -> Rows:
     return [["k", "distance", "verified %"], *rows]
 
 
+def describe_run(summary: Mapping[str, Any]) -> str:
+    return "\n".join(f"{name:<18} {value}" for name, value in run_rows(summary))
+
+
 def describe(summary: Mapping[str, Any]) -> str:
     """A result, or an assessment alone."""
     tables = assessment_tables(summary)
@@ -59,5 +63,5 @@ def describe(summary: Mapping[str, Any]) -> str:
         tables["On the way to the target"] = curve_rows(summary["curve"])
     parts = [f"{title}\n{aligned(rows)}" for title, rows in tables.items()]
     if "status" in summary:
-        parts.append("\n".join(f"{name:<18} {value}" for name, value in run_rows(summary)))
+        parts.append(describe_run(summary))
     return "\n\n".join(parts)

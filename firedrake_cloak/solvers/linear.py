@@ -29,7 +29,7 @@ _prefixes = (f"cloak{n}_" for n in itertools.count())
 def default_options(
     solver: SolverOptions, matrix: PETSc.Mat, dim: int, reused: bool
 ) -> dict[str, Any]:
-    """`reused` says that the matrix will be factorised many times, which repays a better ordering."""
+    """`reused` says that many factorisations will follow, which repay a better ordering."""
     large = dim == 3 and matrix.getSize()[0] > _ITERATIVE_FROM
     if solver.linear == "iterative" or (solver.linear == "auto" and large):
         return dict(_ITERATIVE)

@@ -36,7 +36,7 @@ class Penalty:
         return float(np.sqrt(self._sum(controls, self._apply(controls))))
 
     def whole_matrices(self) -> list[csr_array]:
-        """Each control's matrix in the design's order, on rank 0; equal ones are the same object."""
+        """Each control's matrix in the design's order, on rank 0; equal ones are one object."""
         nodes, whole = self._bodies.design_nodes, {}
         position = np.argsort(nodes.order)
         for matrix in {id(each): each for each in self._matrices}.values():

@@ -110,7 +110,7 @@ class Search:
         return value, gradient
 
     def _review(self, point: "_Point") -> None:
-        """Stop at a stationary point. On a bound, restart, so that it lets go of the right nodes."""
+        """Stop at a stationary point. On a bound, restart, to let go of the right nodes."""
         residual = self._stationarity(point)[1]
         if residual <= self._tolerance:
             raise Stop("converged", f"the relative gradient fell to {residual:.1e}")

@@ -1,0 +1,136 @@
+"""One of the paper's examples, for every design load, in two readings."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import fmean
+
+import firedrake_cloak as fc
+from firedrake_cloak import parallel
+from firedrake_cloak.figures.curves import continuation_figure, tradeoff_figure
+from firedrake_cloak.figures.moduli import moduli_figure
+from firedrake_cloak.figures.sketch import sketch_figure
+from firedrake_cloak.figures.stress import stress_figure
+from firedrake_cloak.layout import Rows, aligned
+from firedrake_cloak.results.folder import write_figure
+from firedrake_cloak.studies import published
+from firedrake_cloak.studies.ladder import RUNGS, climb
+from firedrake_cloak.tabulating import table_rows, write_table
+
+_BOUNDED = "MT-bounded"
+
+
+@dataclass(frozen=True)
+class Study:
+    """`quick` keeps two design loads, two values of k and the coarse mesh, to try the program."""
+
+    example: str
+    output: Path
+    quick: bool
+
+    def run(self) -> tuple[str, bool]:
+        """The tables as text, and whether every design converged."""
+        problem = fc.example(self.example, published.MESH if self.quick else {})
+        rows = [name for name in problem.table if not self.quick or name in ("XT", "MT")]
+        coarse = {row: self._as_published(problem, row) for row in rows}
+        ours = {row: self._ours(problem, row, row) for row in rows}
+        if self.example == "hole":
+            ours[_BOUNDED] = self._ours(problem.replace({"design.bounds": [0.1, 10]}), "MT", _BOUNDED)
+        tables = {
+            "as-published": self._beside_paper(coarse, "design"),
+            "ours": self._beside_paper(ours, "verified"),
+        }
+        for reading, table in tables.items():
+            parallel.on_root(lambda: write_table(self._path(reading), table))  # noqa: B023
+        self._draw(problem, ours)
+        parts = [f"{self.example}, {name} (%)\n{aligned(table)}" for name, table in tables.items()]
+        parts += [
+            f"Out of reach: the paper's {row} design under its own loads. See "
+            f"{self._path(f'tradeoff-{row}.png')}."
+            for row in self._missed(ours)
+        ]
+        return "\n\n".join(parts), all(x.converged for x in (*coarse.values(), *ours.values()))
+
+    def _path(self, name: str) -> Path:
+        return self.output / f"{self.example}-{name}"
+
+    def _ratios(self, result: fc.Result, row: str, column: str) -> list[float]:
+        """Our ĝ over the paper's, under each design load."""
+        printed = published.EFFICACY[self.example][row]
+        loads = result.problem.objective.weights
+        return [getattr(result.efficacy[load], column) / printed[load] for load in loads]
+
+    def _missed(self, ours: Mapping[str, fc.Result]) -> list[str]:
+        rows = [row for row in ours if row != _BOUNDED]
+        return [row for row in rows if max(self._ratios(ours[row], row, "verified")) > 1]
+
+    def _as_published(self, problem: fc.Problem, row: str) -> fc.Result:
+        """The paper's k cannot be recovered, so take the one nearest to its same-load entries."""
+        return climb(
+            problem.replace({**published.MESH, "objective.weights": problem.table[row]}),
+            self.output / "designs" / f"{self.example}-as-published-{row}",
+            RUNGS[2:4] if self.quick else RUNGS,
+            lambda result: _design_mean(result, "design"),
+            lambda result: fmean(map(math.log, self._ratios(result, row, "design"))),
+            nearest=True,
+        )
+
+    def _ours(self, problem: fc.Problem, row: str, title: str) -> fc.Result:
+        """MT is the shipped design. Any other is the mildest that does as well as the paper's."""
+        rungs, shipped = RUNGS[2:4] if self.quick else RUNGS[2:], problem.objective.k or 0.0
+
+        def shortfall(result: fc.Result) -> float:
+            if row == "MT":
+                return shipped - result.k
+            return max(self._ratios(result, row, "verified")) - 1
+
+        return climb(
+            problem.replace({"objective.weights": problem.table[row]}),
+            self.output / "designs" / f"{self.example}-ours-{title}",
+            rungs,
+            lambda result: _design_mean(result, "verified"),
+            shortfall,
+        )
+
+    def _beside_paper(self, results: dict[str, fc.Result], column: str) -> Rows:
+        printed = published.EFFICACY[self.example]
+        header, *rows = table_rows(results, column, averaged=printed[published.NO_CLOAK])
+        loads, table = header[1 : header.index("mean")], [header]
+        for name, row in zip((published.NO_CLOAK, *results), rows, strict=True):
+            table.append(row)
+            if entries := printed.get(name):
+                values = [*map(entries.get, loads), fmean(entries.values())]
+                cells = [f"{name}, paper", *(f"{100 * x:.1f}" if x else "" for x in values)]
+                table.append(cells + [""] * (len(header) - len(cells)))
+        return table
+
+    def _draw(self, problem: fc.Problem, results: dict[str, fc.Result]) -> None:
+        snapshots = {row: result.snapshot() for row, result in results.items()}
+        first = next(iter(snapshots.values()))
+        loads = [load for load in problem.loads if load in results]
+        stresses = {name: first.stresses[name] for name in ("virtual", "no cloak")}
+        stresses["same load"] = {load: snapshots[load].stresses["cloak"][load] for load in loads}
+        stresses |= {row: snapshots[row].stresses["cloak"] for row in ("MT", "MD") if row in results}
+        paths = {
+            row: [(p.k, p.distance, p.efficacy / _design_mean(x, "no_cloak")) for p in x.curve]
+            for row, x in results.items()
+        }
+        missed = self._missed(results)
+
+        def draw() -> None:
+            write_figure(self._path("geometry.png"), sketch_figure(problem, first.domain))
+            write_figure(self._path("moduli.png"), moduli_figure(snapshots))
+            write_figure(self._path("stress.png"), stress_figure(first.domain, stresses, loads))
+            write_figure(self._path("continuation.png"), continuation_figure(paths))
+            for row in missed:
+                curve = {row: [(p.distance, p.efficacy) for p in results[row].curve]}
+                goal = fmean(published.EFFICACY[self.example][row][n] for n in problem.table[row])
+                figure = tradeoff_figure(curve, "verified ĝ under the design loads, %", goal)
+                write_figure(self._path(f"tradeoff-{row}.png"), figure)
+
+        parallel.on_root(draw)
+
+
+def _design_mean(result: fc.Result, column: str) -> float:
+    return fmean(getattr(result.efficacy[name], column) for name in result.problem.objective.weights)

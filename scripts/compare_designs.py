@@ -1,0 +1,20 @@
+"""Compare the hole's isotropic MT cloak with an anisotropic one and with a worst-case one."""
+
+import sys
+from pathlib import Path
+
+from firedrake_cloak import console
+
+
+def main(arguments: list[str]) -> int:
+    parser = console.Parser(description=__doc__)
+    parser.add_argument("-o", "--output", type=Path, default=Path("out/compare"), metavar="DIR")
+    options = parser.parse_args(arguments)
+    from firedrake_cloak.studies.beyond import compare_designs
+
+    compare_designs(options.output, {})
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(console.run(main))

@@ -1,0 +1,32 @@
+"""Design the paper's carpet cloak, and verify the solvers on it."""
+
+import sys
+from pathlib import Path
+
+import firedrake_cloak as fc
+from firedrake_cloak import console, registry
+from firedrake_cloak.studies.carpet import design_carpet
+
+
+def main(arguments: list[str]) -> int:
+    parser = console.Parser(description=__doc__)
+    parser.add_argument("-o", "--output", type=Path, default=Path("out/carpet"), metavar="DIR")
+    parser.add_argument("--loads", nargs="+", default=["MT"], help="XT, ST, XD, YD, SD; MT is XT ST")
+    parser.add_argument("--method", default="auto", help=", ".join(("auto", *registry.METHODS)))
+    parser.add_argument("-k", "--k", type=float, default=1e4, help="the misfit's weight (1e4)")
+    parser.add_argument("--size", "--mesh-size", type=float, help="far from the cloak (0.24)")
+    console.add_resume_flags(parser)
+    options = parser.parse_args(arguments)
+    rows = fc.example("carpet").table
+    changes = {
+        "objective.weights": [load for name in options.loads for load in rows.get(name, [name])],
+        "objective.k": options.k,
+        "solver.method": options.method,
+        "mesh.size": options.size,
+    }
+    problem = fc.example("carpet", changes)
+    return design_carpet(problem, options.output, options.resume, options.overwrite)
+
+
+if __name__ == "__main__":
+    sys.exit(console.run(main))

@@ -1,0 +1,18 @@
+import helpers  # noqa: F401 - notes the environment before any test starts MPI
+import pytest
+
+from firedrake_cloak.cli import main
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, checks its exit status, and returns what it printed."""
+
+    def call(*arguments, status=0):
+        found = main([str(each) for each in arguments])
+        printed = capsys.readouterr()
+        assert found == status, printed.out + printed.err
+        assert "Traceback" not in printed.err
+        return printed
+
+    return call

@@ -1,0 +1,57 @@
+"""Bounded moduli, and a target in place of k."""
+
+import numpy as np
+import pytest
+from helpers import model_of, small
+from scipy.optimize import minimize
+
+import firedrake_cloak as fc
+from firedrake_cloak.solvers.tape import TapedObjective
+
+
+@pytest.mark.parametrize("bounds", [(0.9, 2.0), (1.5, 3.0)])
+def test_bounds_hold_at_the_optimum_that_scipys_own_bounds_find(bounds):
+    problem = small({"design.bounds": bounds})
+    objective = TapedObjective(model_of(problem), 1e3)
+
+    def evaluate(values):
+        found = objective.evaluate(values.reshape(-1, 2))
+        return found.objective, found.gradient.ravel()
+
+    start = objective.model.no_cloak().ravel()
+    box = [tuple(-np.log(bounds)[::-1])] * len(start)
+    expected = minimize(evaluate, start, jac=True, bounds=box, options={"ftol": 1e-12, "gtol": 0})
+    for method in ("lbfgsb", "rol"):
+        seen = []
+        result = fc.design(problem, method, callback=seen.append)
+        assert result.converged
+        assert result.objective == pytest.approx(expected.fun, rel=1e-6)
+        moduli = np.exp(-np.array([each.design for each in seen]))
+        assert moduli.min() >= bounds[0] * (1 - 1e-12)
+        assert moduli.max() == pytest.approx(bounds[1], rel=1e-12)
+
+
+def test_a_target_gets_the_mildest_design_that_reaches_it(tmp_path):
+    result = fc.design(small({"objective.target": 0.2, "objective.k": None}), output=tmp_path)
+    assert result.converged
+    assert 0.195 < result.efficacy["XT"].verified <= 0.2
+    milder = [each for each in result.curve if each.distance < result.distance]
+    assert len(milder) >= 2
+    assert all(each.efficacy > 0.2 for each in milder)
+    assert (tmp_path / "tradeoff.png").exists()
+    assert fc.load_result(tmp_path).curve == result.curve
+
+
+def test_an_unreachable_target_states_the_best():
+    changes = {"objective.target": 0.01, "objective.k": None, "design.bounds": [0.5, 2]}
+    result = fc.design(small(changes))
+    best = min(each.efficacy for each in result.curve)
+    assert result.status == "unreachable"
+    assert f"the best is {best:.3%}" in result.reason
+    assert result.efficacy["XT"].verified == pytest.approx(best)
+
+
+def test_a_target_that_is_met_already_needs_no_cloak():
+    result = fc.design(small({"objective.target": 0.9, "objective.k": None}))
+    assert result.converged
+    assert not result.values.any()

@@ -1,0 +1,63 @@
+"""The work that a design takes, by counting."""
+
+import gc
+
+import pytest
+from firedrake.petsc import PETSc
+from helpers import model_of, small
+
+import firedrake_cloak as fc
+from firedrake_cloak.solvers.equilibrium import Equilibrium
+from firedrake_cloak.solvers.methods import method_for
+from firedrake_cloak.solvers.progress import Progress
+from firedrake_cloak.solvers.tape import TapedObjective
+
+
+def factorisations():
+    """PETSc's own count of symbolic and numeric factorisations."""
+    events = (PETSc.Log.Event(name) for name in ("MatCholFctrSym", "MatCholFctrNum"))
+    return [event.getPerfInfo()["count"] for event in events]
+
+
+@pytest.mark.parametrize(("loads", "sets"), [(["XT", "YT"], 1), (["XT", "ST", "XD", "SD"], 3)])
+def test_one_factorisation_for_each_set_of_supports(loads, sets):
+    PETSc.Log.begin()
+    model = model_of(small(loads=loads))
+    objective = TapedObjective(model, 1e3)
+    symbolic, numeric = factorisations()
+    for step in (0.1, 0.2):
+        objective.evaluate(model.no_cloak() + step)
+        for gauss_newton in (False, True):
+            objective.hessian(model.no_cloak() + 1, gauss_newton)
+    assert factorisations() == [symbolic, numeric + 2 * sets]
+
+
+def evaluations(changes):
+    problem = fc.example("carpet", {"mesh.degree": 1, "objective.weights": "ST"} | changes)
+    model, progress = model_of(problem), Progress(2000)
+    assert method_for(model, progress).optimise(problem.objective.k).status == "converged"
+    return progress.evaluations, len(model.bodies.domain.mesh.cells)
+
+
+@pytest.mark.parametrize("method", ["lbfgsb", "rol"])
+@pytest.mark.parametrize("bounds", [None, [0.2, 5]])
+def test_evaluations_do_not_grow_with_the_mesh(method, bounds):
+    changes = {"solver.method": method, "design.bounds": bounds}
+    (few, coarse), (many, fine) = (evaluations(changes | {"mesh.size": h}) for h in (0.4, 0.092))
+    assert fine >= 16 * coarse
+    assert many <= 1.3 * few
+
+
+def test_newton_cg_needs_far_fewer_factorisations_at_a_large_k():
+    stiff = {"mesh.size": 0.5, "objective.k": 1e6}
+    newton, lbfgs = (evaluations(stiff | {"solver.method": m})[0] for m in ("auto", "lbfgsb"))
+    assert newton < lbfgs / 2
+
+
+def test_finished_designs_are_freed():
+    def alive():
+        fc.design(small())
+        gc.collect()
+        return sum(type(each) is Equilibrium for each in gc.get_objects())
+
+    assert alive() >= alive()

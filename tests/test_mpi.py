@@ -1,0 +1,103 @@
+"""Every command and method on 2 and 3 ranks, against one."""
+
+import json
+import re
+
+import pytest
+from helpers import ROOT, box, python, run, small, summary, write_problem
+
+import firedrake_cloak as fc
+from firedrake_cloak import registry
+
+# The cloak is at one end of a long strip, so that most ranks own none of it.
+STRIP = {
+    "geometry": {"size": [24, 2], "objects": [{"center": [-10.5, 0], "size": [0.6, 0.6], "cloak": 0.4}]},
+    "mesh": {"degree": 1, "size": 0.3, "grading": 1},
+    "regions": None,
+}
+VARIANTS = {
+    "bounds": lambda: small({"design.bounds": [0.9, 2]}),
+    "target": lambda: small({"objective.target": 0.3, "objective.k": None}),
+    "beyond": lambda: small(
+        STRIP
+        | {
+            "design.material": "anisotropic",
+            "loads": {"F": {"polynomial": 0}},
+            "objective": {"aggregate": "worst", "misfit": "stress", "k": 1e3},
+        }
+    ),
+    "3D": lambda: box({"solver.linear": "iterative", "objective.k": 30, "objective.weights": "XT"}),
+}
+
+
+def on_ranks(ranks, commands, cwd):
+    """What each command printed, with the exit status on which its ranks agree."""
+    listed = json.dumps([[str(each) for each in command] for command in commands])
+    done = run(python(ROOT / "tests" / "on_ranks.py", listed, ranks=ranks), cwd=cwd)
+    *parts, _ = re.split(r"statuses (.*)\n", done.stdout)
+    statuses = [set(json.loads(each)) for each in parts[1::2]]
+    assert [len(each) for each in statuses] == [1] * len(commands)
+    return parts[::2], [each.pop() for each in statuses], done.stderr
+
+
+def assert_same(path, expected):
+    found = summary(path)
+    assert found["objective"] == pytest.approx(expected.objective, rel=1e-6)
+    assert fc.load_result(path).values == pytest.approx(expected.values, abs=1e-3)
+    for load, each in expected.efficacy.items():
+        assert found["efficacy"][load] == pytest.approx(vars(each), rel=1e-3)
+
+
+@pytest.mark.parametrize(("ranks", "changes"), [(2, {}), (3, STRIP)])
+def test_every_command_and_method(tmp_path, ranks, changes):
+    problem = small(changes)
+    write_problem(tmp_path / "a.toml", problem)
+    fc.design(problem.replace({"solver.max_evaluations": 4}), output=tmp_path / "begun", plots=False)
+    design = ["design", "a.toml", "--no-plots", "-o"]
+    commands = [
+        ["evaluate", "a.toml", "--design", "begun", "--json"],
+        ["verify", "a.toml", "--json"],
+        ["example", "hole"],
+        ["inspect", "begun/mesh.npz"],
+        ["table", "a.toml", "-o", "table", "--set", "table.one=XT"],
+        [*design, "begun", "--resume"],
+        *([*design, method, "--method", method] for method in registry.METHODS),
+        [*design, "lbfgsb"],
+        [*design, "bad", "--set", "loads.XT.traction.left="],
+        [*design, "bad", "--set", "solver.petsc.pc_type=nonsense", "--overwrite"],
+    ]
+    begun = fc.load_result(tmp_path / "begun").efficacy["ST"]
+    printed, statuses, errors = on_ranks(ranks, commands, tmp_path)
+    assert statuses == [0] * 10 + [2] * 3
+    assert json.loads(printed[0])["efficacy"]["ST"] == pytest.approx(vars(begun), rel=1e-6)
+    assert json.loads(printed[1])["passed"]
+    assert printed[2].count("[material]") == printed[3].count("regions:") == 1
+    assert errors.count("already holds") == errors.count("out of balance") == 1
+    expected = fc.design(problem)
+    for name in ("begun", *registry.METHODS):
+        assert_same(tmp_path / name, expected)
+
+
+def test_options_on_two_ranks(tmp_path):
+    problems = {name: make() for name, make in VARIANTS.items()}
+    files = {name: write_problem(tmp_path / f"{name}.toml", each) for name, each in problems.items()}
+    commands = [["design", file, "-o", name, "--no-plots"] for name, file in files.items()]
+    assert on_ranks(2, commands, tmp_path)[1] == [0] * len(commands)
+    for name, problem in problems.items():
+        assert_same(tmp_path / name, fc.design(problem))
+
+
+def test_the_strip_leaves_a_rank_without_cloak(tmp_path):
+    write_problem(tmp_path / "a.toml", small(STRIP))
+    program = """
+import firedrake_cloak as fc
+from firedrake_cloak.solvers.prepare import bodies_of
+bodies = bodies_of(fc.load_problem("a.toml"))
+print(min(bodies.comm.allgather(bodies.cloak.cell_set.size)), flush=True)
+"""
+    assert run(python("-c", program, ranks=3), cwd=tmp_path).stdout.split() == ["0"] * 3
+
+
+def test_bad_input_ends_all_ranks_with_one_message():
+    command = python("-m", "firedrake_cloak", "verify", "hole", "--set", "objective.k=0", ranks=3)
+    assert run(command, 2).stderr.count("objective.k") == 1

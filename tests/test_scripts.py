@@ -1,0 +1,50 @@
+"""The programs in scripts/."""
+
+import csv
+import re
+
+import pytest
+from helpers import ROOT, python, run, summary
+
+import firedrake_cloak as fc
+from firedrake_cloak.studies import published
+
+
+def test_the_default_carpet_run(tmp_path):
+    done = run(python(ROOT / "scripts" / "design_carpet.py"), cwd=tmp_path)
+    efficacy = summary(tmp_path / "out" / "carpet")["efficacy"]
+    assert efficacy["XT"]["verified"] <= 0.10
+    assert efficacy["ST"]["verified"] <= 0.03
+    assert re.search(r"XT .* 141\.0 +15\.1\n", done.stdout)
+    assert all(words in done.stdout for words in ("Taylor rate", "full space", "passed"))
+    assert len(list((tmp_path / "out" / "carpet").glob("*.png"))) == 4
+
+
+def test_table_1_without_a_cloak_as_published():
+    efficacy = fc.evaluate(fc.example("hole", published.MESH)).efficacy
+    found = {load: each.no_cloak for load, each in efficacy.items()}
+    assert found == pytest.approx(published.EFFICACY["hole"]["no cloak"], rel=0.03)
+
+
+def test_the_paper_in_quick_mode_and_again(tmp_path):
+    script = ROOT / "scripts" / "reproduce_paper.py"
+    command = python(script, "--quick", "--examples", "hole", "carpet", "-o", tmp_path)
+    first = run(command)
+    for example in ("hole", "carpet"):
+        for kind in ("geometry", "moduli", "stress", "continuation"):
+            assert (tmp_path / f"{example}-{kind}.png").stat().st_size > 10_000
+    assert (tmp_path / "cylinder.png").exists()
+    with (tmp_path / "hole-as-published.csv").open() as file:
+        rows = {row["design load"]: row for row in csv.DictReader(file)}
+    assert rows["MT, paper"]["mean"] == "6.4"
+    assert float(rows["MT"]["mean"]) == pytest.approx(6.4, rel=0.3)
+    again = run([*command, "--examples", "carpet"])
+    assert again.stdout in first.stdout
+    assert "evaluations" not in again.stderr
+
+
+def test_the_benchmark_reaches_one_optimum_every_way(tmp_path):
+    command = python(ROOT / "scripts" / "benchmark.py", "--unknowns", 300, "--parts", "design")
+    rows = [line.split() for line in run(command).stdout.strip().splitlines()[2:]]
+    assert [row[0] for row in rows] == ["lbfgsb", "rol", "newton-cg", "full-space", "textbook"]
+    assert max(float(row[-1]) for row in rows) <= 1e-6
