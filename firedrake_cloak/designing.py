@@ -5,7 +5,6 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -113,8 +112,9 @@ def _open(
 
 def _conclude(record: Record, outcome: Outcome, method: str, progress: Progress) -> Record:
     record.adopt(outcome.best)
-    ending = {"status": outcome.status, "reason": outcome.reason}
-    return replace(record, method=method, evaluations=progress.evaluations, **ending)
+    record.status, record.reason = outcome.status, outcome.reason
+    record.method, record.evaluations = method, progress.evaluations
+    return record
 
 
 @contextmanager

@@ -31,9 +31,7 @@ def _design_once(
 
     if parallel.on_root(finished):
         return load_result(directory)
-    result = design(
-        problem, callback=callback, output=directory, resume=True
-    )
+    result = design(problem, callback=callback, output=directory, resume=True)
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return result

@@ -11,7 +11,9 @@ from firedrake_cloak.studies.carpet import design_carpet
 def main(arguments: list[str]) -> int:
     parser = console.Parser(description=__doc__)
     parser.add_argument("-o", "--output", type=Path, default=Path("out/carpet"), metavar="DIR")
-    parser.add_argument("--loads", nargs="+", default=["MT"], help="XT, ST, XD, YD, SD; MT is XT ST")
+    parser.add_argument(
+        "--loads", nargs="+", default=["MT"], help="XT, ST, XD, YD, SD; MT is XT ST"
+    )
     parser.add_argument("--method", default="auto", help=", ".join(("auto", *registry.METHODS)))
     parser.add_argument("-k", "--k", type=float, default=1e4, help="the misfit's weight (1e4)")
     parser.add_argument("--size", "--mesh-size", type=float, help="far from the cloak (0.24)")

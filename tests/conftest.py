@@ -1,7 +1,12 @@
+import sys
+
 import helpers  # noqa: F401 - notes the environment before any test starts MPI
 import pytest
 
 from firedrake_cloak.cli import main
+
+# PETSc would take pytest's arguments for its own, and complain of them after the summary.
+del sys.argv[1:]
 
 
 @pytest.fixture

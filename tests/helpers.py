@@ -73,7 +73,7 @@ def python(*arguments, ranks=1):
 
 
 def run(command, status=0, **options):
-    options = {"env": ENVIRONMENT, "stdin": subprocess.DEVNULL, "timeout": 400} | options
+    options = {"env": ENVIRONMENT, "stdin": subprocess.DEVNULL, "timeout": 150} | options
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr

@@ -15,7 +15,9 @@ from firedrake_cloak.physics.isotropic import Isotropic
 from firedrake_cloak.problem.sections import Medium
 
 
-@pytest.mark.parametrize(("dim", "plane", "count"), [(2, "strain", 6), (2, "stress", 6), (3, "strain", 21)])
+@pytest.mark.parametrize(
+    ("dim", "plane", "count"), [(2, "strain", 6), (2, "stress", 6), (3, "strain", 21)]
+)
 def test_the_tensor_is_the_mediums_at_zero_and_always_positive_definite(dim, plane, count):
     medium = Medium(1.5, 4.0, plane)
     material = Anisotropic(medium, dim)

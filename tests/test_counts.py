@@ -43,7 +43,7 @@ def evaluations(changes):
 @pytest.mark.parametrize("bounds", [None, [0.2, 5]])
 def test_evaluations_do_not_grow_with_the_mesh(method, bounds):
     changes = {"solver.method": method, "design.bounds": bounds}
-    (few, coarse), (many, fine) = (evaluations(changes | {"mesh.size": h}) for h in (0.4, 0.092))
+    (few, coarse), (many, fine) = (evaluations(changes | {"mesh.size": h}) for h in (0.4, 0.088))
     assert fine >= 16 * coarse
     assert many <= 1.3 * few
 

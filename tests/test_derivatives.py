@@ -81,8 +81,8 @@ def test_the_functional_is_pyadjoints_on_a_private_tape():
             pyadjoint.pause_annotation()
     assert not tape.get_blocks()
     assert isinstance(functional, pyadjoint.ReducedFunctional)
-    assert functional([result.xi, result.eta]) == pytest.approx(result.objective)
-    direction = [each.copy(deepcopy=True).assign(0.1) for each in (result.xi, result.eta)]
+    assert result.reduced_functional([result.xi, result.eta]) == pytest.approx(result.objective)
+    direction = [each.control.copy(deepcopy=True).assign(0.1) for each in functional.controls]
     assert pyadjoint.taylor_test(functional, direction, direction) > 1.9
 
 

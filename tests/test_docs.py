@@ -28,7 +28,9 @@ def test_the_tutorial(cli, tmp_path, monkeypatch):
         else:
             (tmp_path / name).write_text(text)
     first, mild = summary(tmp_path / "first"), summary(tmp_path / "mild")
-    assert first["efficacy"]["tension"]["verified"] < mild["efficacy"]["tension"]["verified"] <= 0.03
+    assert (
+        first["efficacy"]["tension"]["verified"] < mild["efficacy"]["tension"]["verified"] <= 0.03
+    )
     assert not first["warnings"]
 
 

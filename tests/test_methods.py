@@ -123,7 +123,9 @@ def test_a_callback_can_stop_the_run():
 @pytest.mark.parametrize("method", registry.OPTIMISERS)
 def test_a_trial_step_that_overflows_is_rejected(method, monkeypatch):
     plain = fc.design(small(), method)
-    monkeypatch.setattr("firedrake_cloak.solvers.search.LARGEST_CONTROL", abs(plain.values).max() * 1.02)
+    monkeypatch.setattr(
+        "firedrake_cloak.solvers.search.LARGEST_CONTROL", abs(plain.values).max() * 1.02
+    )
     hemmed = fc.design(small(), method)
     assert hemmed.converged
     assert hemmed.objective == pytest.approx(plain.objective, rel=1e-6)
@@ -135,6 +137,8 @@ def test_petsc_options_are_merged_and_checked():
     result = fc.design(small({"solver.petsc": options}))
     assert result.objective == pytest.approx(plain.objective, rel=1e-9)
     assert ["ksp_rtool" in each for each in result.warnings if "PETSc" in each] == [True]
+    result = fc.design(small({"solver.newton_petsc.snes_rtool": 1}), "full-space")
+    assert "PETSc did not use solver.newton_petsc.snes_rtool" in " ".join(result.warnings)
     with pytest.raises(fc.InputError, match=r"solver\.petsc: .*nonsense"):
         fc.design(small({"solver.petsc.pc_type": "nonsense"}))
     with pytest.raises(fc.InputError, match=r"solver\.newton_petsc: .*nonsense"):

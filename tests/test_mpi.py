@@ -11,7 +11,10 @@ from firedrake_cloak import registry
 
 # The cloak is at one end of a long strip, so that most ranks own none of it.
 STRIP = {
-    "geometry": {"size": [24, 2], "objects": [{"center": [-10.5, 0], "size": [0.6, 0.6], "cloak": 0.4}]},
+    "geometry": {
+        "size": [24, 2],
+        "objects": [{"center": [-10.5, 0], "size": [0.6, 0.6], "cloak": 0.4}],
+    },
     "mesh": {"degree": 1, "size": 0.3, "grading": 1},
     "regions": None,
 }
@@ -52,7 +55,9 @@ def assert_same(path, expected):
 def test_every_command_and_method(tmp_path, ranks, changes):
     problem = small(changes)
     write_problem(tmp_path / "a.toml", problem)
-    fc.design(problem.replace({"solver.max_evaluations": 4}), output=tmp_path / "begun", plots=False)
+    fc.design(
+        problem.replace({"solver.max_evaluations": 4}), output=tmp_path / "begun", plots=False
+    )
     design = ["design", "a.toml", "--no-plots", "-o"]
     commands = [
         ["evaluate", "a.toml", "--design", "begun", "--json"],
@@ -80,7 +85,9 @@ def test_every_command_and_method(tmp_path, ranks, changes):
 
 def test_options_on_two_ranks(tmp_path):
     problems = {name: make() for name, make in VARIANTS.items()}
-    files = {name: write_problem(tmp_path / f"{name}.toml", each) for name, each in problems.items()}
+    files = {
+        name: write_problem(tmp_path / f"{name}.toml", each) for name, each in problems.items()
+    }
     commands = [["design", file, "-o", name, "--no-plots"] for name, file in files.items()]
     assert on_ranks(2, commands, tmp_path)[1] == [0] * len(commands)
     for name, problem in problems.items():
@@ -91,11 +98,12 @@ def test_the_strip_leaves_a_rank_without_cloak(tmp_path):
     write_problem(tmp_path / "a.toml", small(STRIP))
     program = """
 import firedrake_cloak as fc
+from firedrake_cloak.parallel import say
 from firedrake_cloak.solvers.prepare import bodies_of
 bodies = bodies_of(fc.load_problem("a.toml"))
-print(min(bodies.comm.allgather(bodies.cloak.cell_set.size)), flush=True)
+say(str(min(bodies.comm.allgather(bodies.cloak.cell_set.size))))
 """
-    assert run(python("-c", program, ranks=3), cwd=tmp_path).stdout.split() == ["0"] * 3
+    assert run(python("-c", program, ranks=3), cwd=tmp_path).stdout == "0\n"
 
 
 def test_bad_input_ends_all_ranks_with_one_message():

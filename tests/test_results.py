@@ -71,7 +71,10 @@ def test_csv_and_paraview_files(saved):
     assert header == ["x", "y", "mu", "kappa", "E", "nu"]
     xi = fd.PointEvaluator(result.xi.function_space().mesh(), np.column_stack([x, y]))
     assert mu == pytest.approx(np.exp(-xi.evaluate(result.xi)))
-    assert (young / (2 + 2 * poisson), young / (3 - 6 * poisson)) == (pytest.approx(mu), pytest.approx(kappa))
+    assert (young / (2 + 2 * poisson), young / (3 - 6 * poisson)) == (
+        pytest.approx(mu),
+        pytest.approx(kappa),
+    )
     assert meshio.read(path / "design.vtu").point_data["mu"] == pytest.approx(mu)
     fields = meshio.read(path / "fields.vtu")
     assert fields.cell_data[f"stress virtual {ODD_NAME}"][0] == pytest.approx(1)
@@ -81,9 +84,13 @@ def test_the_abaqus_file_has_a_material_for_each_cell_of_the_cloak(saved):
     path, result = saved
     mesh, text = read_mesh(path / "design.inp"), (path / "design.inp").read_text()
     materials = dict(re.findall(r"\*MATERIAL, NAME=(\w+)\n\*ELASTIC\n(.*)", text))
-    assert [float(each) for each in materials.pop("SOLID_1").split(",")] == pytest.approx([18 / 7, 2 / 7])
+    assert [float(each) for each in materials.pop("SOLID_1").split(",")] == pytest.approx(
+        [18 / 7, 2 / 7]
+    )
     assert len(materials) == len(mesh.cell_groups["CLOAK"])
-    centres = [mesh.points[mesh.cells[mesh.cell_groups[name][0]]].mean(axis=0) for name in materials]
+    centres = [
+        mesh.points[mesh.cells[mesh.cell_groups[name][0]]].mean(axis=0) for name in materials
+    ]
     xi = fd.PointEvaluator(result.xi.function_space().mesh(), centres).evaluate(result.xi)
     young, poisson = np.array([each.split(",") for each in materials.values()], dtype=float).T
     assert young / (2 + 2 * poisson) == pytest.approx(np.exp(-xi))
@@ -129,11 +136,13 @@ def test_pickles_and_later_formats_are_refused(saved, tmp_path):
         fc.load_result(path)
 
 
-def test_evaluating_under_new_loads_on_another_mesh(saved, cli):
-    path, result = saved
-    arguments = ("--design", path, "--json", "--set", "mesh.degree=1")
+def test_evaluating_under_new_loads_on_another_mesh(tmp_path, cli):
+    changes = {"mesh.size": 0.25, "loads": small().tables()["loads"], "table": None}
+    result = fc.design(fc.example("hole", changes | {"objective": {"k": 1e3}}))
+    result.save(tmp_path, plots=False)
+    arguments = ("--design", tmp_path, "--json", "--set", "mesh.size=0.22")
     found = json.loads(cli("evaluate", "hole", *arguments).out)["efficacy"]
-    assert found["XT"]["verified"] == pytest.approx(result.efficacy["XT"].verified, rel=0.1)
+    assert found["XT"]["verified"] == pytest.approx(result.efficacy["XT"].verified, rel=0.01)
     assert found["YT"]["verified"] < found["YT"]["no_cloak"] / 2
     assert "differ near" in cli("evaluate", "carpet", *arguments, status=2).err
 
@@ -143,12 +152,16 @@ def test_a_python_function_is_not_stored_but_the_result_opens(tmp_path):
     result.save(tmp_path, plots=False)
     loaded = fc.load_result(tmp_path)
     assert loaded.efficacy == result.efficacy
-    assert fc.evaluate(small(), loaded).efficacy["XT"].design == pytest.approx(result.efficacy["XT"].design)
+    assert fc.evaluate(small(), loaded).efficacy["XT"].design == pytest.approx(
+        result.efficacy["XT"].design
+    )
 
 
 @pytest.mark.parametrize("make", [small, box])
 def test_anisotropic_results_are_saved_drawn_and_exported(make, tmp_path):
-    result = fc.design(make({"design.material": "anisotropic", "objective.k": 100}), output=tmp_path)
+    result = fc.design(
+        make({"design.material": "anisotropic", "objective.k": 100}), output=tmp_path
+    )
     assert fc.load_result(tmp_path).values == pytest.approx(result.values)
     assert (tmp_path / "moduli.png").stat().st_size > 20_000
     assert "TYPE=ANISOTROPIC" in (tmp_path / "design.inp").read_text()

@@ -24,7 +24,10 @@ def test_several_objects_of_each_kind():
         plate(
             {"center": [-2, 0], "semi_axes": [0.2, 0.5], "angle": 20, "cloak": 0.3},
             {"size": [1, 0.5], "angle": 45, "inclusion": 10, "cloak": 0.25},
-            {"points": [[1.5, -2.5], [2.5, -2.5], [2, -1.5]], "cloak": {"radius": 0.9, "center": [2, -2]}},
+            {
+                "points": [[1.5, -2.5], [2.5, -2.5], [2, -1.5]],
+                "cloak": {"radius": 0.9, "center": [2, -2]},
+            },
         )
     )
     assert sum(found.values()) == pytest.approx(24)
@@ -63,7 +66,11 @@ def test_the_mesh_is_graded_towards_the_cloak_and_the_tip():
         ([{"radius": 1, "cloak": 0.5}], {"mesh.size": 1e-4}, "raise mesh.max_cells"),
         ([{"points": [[0, 0], [1, 1], [1, 0], [0, 1]], "cloak": 0.5}], {}, "no sides cross"),
         ([{"size": [0.5, 5], "cloak": 0.5}], {}, "separate parts"),
-        ([{"radius": 1, "cloak": 0.5}, {"radius": 0.5, "cloak": 1, "inclusion": 2}], {}, "overlaps"),
+        (
+            [{"radius": 1, "cloak": 0.5}, {"radius": 0.5, "cloak": 1, "inclusion": 2}],
+            {},
+            "overlaps",
+        ),
     ],
 )
 def test_impossible_geometries(objects, changes, words):

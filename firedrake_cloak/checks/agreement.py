@@ -1,6 +1,7 @@
 """Compares the reduced-space optimum with that of the full-space Newton method."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,16 +29,18 @@ class Agreement:
 
 
 def compare(model: Model, *runs: tuple[Method, Outcome]) -> Agreement:
-    """The second run is the reference."""
     one, other = (outcome.best for _, outcome in runs)
     names = list(model.weights)
     gamma, reference = (model.without_rigid(names, m.adjoints(outcome)) for m, outcome in runs)
 
     def sizes(rows: Floats) -> Floats:
-        return np.asarray(np.sqrt(np.diag(inner_products(rows, rows))) + 1e-300)
+        return np.asarray(np.sqrt(np.diag(inner_products(rows, rows))))
+
+    def relative(difference: Any, *both: Any) -> float:
+        return float(np.max(difference / (np.maximum(*both) + 1e-300)))
 
     return Agreement(
-        abs(one.objective - other.objective) / (other.objective + 1e-300),
-        Penalty(model).distance(one.design - other.design) / (other.distance + 1e-300),
-        float((sizes(gamma - reference) / sizes(reference)).max()),
+        relative(abs(one.objective - other.objective), one.objective, other.objective),
+        relative(Penalty(model).distance(one.design - other.design), one.distance, other.distance),
+        relative(sizes(gamma - reference), sizes(gamma), sizes(reference)),
     )

@@ -100,9 +100,11 @@ def assess(model: Model, design: Floats) -> Assessment:
         worst[title] = WorstCase(
             bare, own, verified, dict(zip(members, factors.tolist(), strict=True))
         )
+    options = {"petsc": model.physical.unused_options, "newton_petsc": model.unused_newton_options}
     unused = [
-        f"PETSc did not use solver.petsc.{key}. Check its spelling."
-        for key in model.physical.unused_options
+        f"PETSc did not use solver.{table}.{key}. Check its spelling."
+        for table, keys in options.items()
+        for key in keys
     ]
     warnings = [*model.bodies.domain.warnings, *unused, *_gaps(misfits[misfit], bool(design.any()))]
     return Assessment(misfits[misfit], misfits, worst, warnings)

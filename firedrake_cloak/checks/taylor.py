@@ -8,7 +8,7 @@ from firedrake_cloak.arrays import Floats
 from firedrake_cloak.solvers.search import Functional
 
 LEAST_RATES = (1.9, 2.8)
-_STEPS = 0.02 / 2 ** np.arange(4)
+_LEAST_STEP, _LARGEST_STEP, _CLEARANCE = 0.0025, 0.15, 50
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,15 @@ def taylor_rates(
     base = functional.evaluate(design)
     slope = np.vdot(base.gradient, direction)
     curvature = np.vdot(functional.hessian(direction, False), direction)
-    values = np.array([functional.evaluate(design + h * direction).objective for h in _STEPS])
-    first = values - base.objective - _STEPS * slope
-    second = first - _STEPS**2 / 2 * curvature
-    return TaylorRates(*(float(np.log2(np.abs(r[:-1] / r[1:])).min()) for r in (first, second)))
+
+    def remainders(h: float) -> tuple[float, float]:
+        first = functional.evaluate(design + h * direction).objective - base.objective - h * slope
+        return abs(first), abs(first - h**2 / 2 * curvature)
+
+    # In a slender body, J's rounding errors can hide the smallest steps' remainders.
+    noise = max(remainders(h)[0] for h in (1e-13, 2e-13, 3e-13))
+    step, found = _LEAST_STEP, [remainders(_LEAST_STEP)]
+    while len(found) < 4 or (found[-4][1] < _CLEARANCE * noise and step < _LARGEST_STEP):
+        step *= 2
+        found.append(remainders(step))
+    return TaylorRates(*np.diff(np.log2(found[-4:]), axis=0).min(axis=0).tolist())

@@ -91,7 +91,7 @@ class Section:
         return self.nodal(whole)
 
     def triangulation(self, chosen: Mask) -> Triangulation:
-        return Triangulation(*self.points.T, self.triangles[chosen])
+        return Triangulation(self.points[:, 0], self.points[:, 1], self.triangles[chosen])
 
     def edges_around(self, chosen: Mask) -> Indices:
         corners = np.sort(self.triangles[chosen], axis=1).tolist()

@@ -17,7 +17,7 @@ from firedrake_cloak.problem.files import decode
 _PLANE = {3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"}
 _SOLID = {4: "tetra", 10: "tetra", 6: "wedge", 15: "wedge", 5: "pyramid"}
 # The corners of faces S1, S2, ...
-_FACES = {
+_FACES: dict[str, list[tuple[int, ...]]] = {
     "triangle": [(0, 1), (1, 2), (2, 0)],
     "quad": [(0, 1), (1, 2), (2, 3), (3, 0)],
     "tetra": [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],

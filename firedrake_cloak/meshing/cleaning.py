@@ -105,7 +105,7 @@ def _simplices(points: Floats, blocks: list[Block], dim: int) -> tuple[Indices, 
             # A triangle stored as a quadrilateral repeats a node, and has one empty half.
             real = np.ones(len(part), dtype=bool)
             if block.shape == "quad":
-                real = (np.diff(np.sort(part, axis=1), axis=1) > 0).all(axis=1)
+                real[:] = (np.diff(np.sort(part, axis=1), axis=1) > 0).all(axis=1)
             for name, rows in block.groups.items():
                 groups[name].append(offset + (np.cumsum(real) - 1)[rows[real[rows]]])
             parts.append(part[real])

@@ -27,12 +27,14 @@ def read_xdmf(path: Path) -> Mesh:
     width = 2 if geometry.get("GeometryType", geometry.get("Type")) == "XY" else 3
     points = _data(geometry, path).reshape(-1, width).astype(float)
     names = _names(root)
-    blocks, node_sets = [], {}
+    blocks = []
+    node_sets: dict[str, Indices] = {}
     for grid in root.iter("Grid"):
         topology = grid.find("Topology")
         if topology is None:
             continue
-        sets, markers = {}, []
+        markers = []
+        sets: dict[str, Indices] = {}
         for each in grid.findall("Set"):
             members = _data(each, path).ravel().astype(np.int64)
             is_nodes = each.get("SetType", each.get("Type")) == "Node"

@@ -54,7 +54,7 @@ class Anisotropic(Material):
         """The distance of log C from the isotropic tensors."""
         values, vectors = np.linalg.eigh(tensors)
         logarithm = mandel.to_vectors((vectors * np.log(values)[:, None]) @ vectors.mT)
-        spanning = mandel.to_vectors(mandel.isotropic_tensors(*np.eye(2), self.dim))
+        spanning = mandel.to_vectors(mandel.isotropic_tensors(np.eye(2)[0], np.eye(2)[1], self.dim))
         isotropic = np.linalg.qr(spanning.T)[0]
         return np.asarray(np.linalg.norm(logarithm - logarithm @ isotropic @ isotropic.T, axis=1))
 
@@ -156,7 +156,7 @@ def _ufl_vector(matrix: Expr) -> Expr:
 
 def _ufl_matrix(vector: Expr) -> Expr:
     size = int((2 * len(vector)) ** 0.5)
-    rows: list[list[Expr]] = [[0] * size for _ in range(size)]
+    rows: list[list[Expr | int]] = [[0] * size for _ in range(size)]
     for n, (i, j) in enumerate(mandel.pairs(size)):
         rows[i][j] = rows[j][i] = vector[n] * (1 if i == j else 0.5**0.5)
     return ufl.as_matrix(rows)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import firedrake as fd
 from firedrake import Identity, div, grad, inner, sym
@@ -20,7 +21,7 @@ def strain(u: Expr) -> Expr:
     return sym(grad(u))
 
 
-def lame(mu: Expr, kappa: Expr, plane: str) -> Expr:
+def lame(mu: Any, kappa: Any, plane: str) -> Any:
     """The factor of tr ε in the stress, for numbers and arrays as well as UFL."""
     lam = kappa - 2 * mu / 3
     return 2 * mu * lam / (lam + 2 * mu) if plane == "stress" else lam

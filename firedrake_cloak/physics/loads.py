@@ -44,7 +44,7 @@ class LoadCase:
             for axis in (held if isinstance(held, Mapping) else range(3))
         )
 
-    def external_work(self, bodies: Bodies, v: Expr) -> Iterator[Form]:
+    def external_work(self, bodies: Bodies, v: fd.Argument) -> Iterator[Form]:
         """Term by term, so that all loads share a few compiled kernels."""
         mesh = v.function_space().mesh()
         x, n = fd.SpatialCoordinate(mesh), fd.FacetNormal(mesh)

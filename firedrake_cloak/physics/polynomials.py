@@ -20,7 +20,7 @@ def polynomial_solutions(
     """
     top = stress_degree + 1
     monomials = [e for e in product(range(top + 1), repeat=dim) if 1 <= sum(e) <= top]
-    solutions = []
+    solutions: list[Floats] = []
     compliance = np.linalg.inv(mandel.isotropic_tensors(np.array(1.0), np.array(ratio), dim))
     linear = [monomials.index(tuple(row)) for row in np.eye(dim, dtype=int)]
     for strain in mandel.to_matrices(compliance):

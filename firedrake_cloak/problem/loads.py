@@ -54,7 +54,7 @@ def _value(table: Table, key: str, value: Any, dim: int | None) -> Scalar:
     if is_number(value):
         return float(value)
     if callable(value):
-        return value  # type: ignore[no-any-return]
+        return value
     if value == PYTHON_FUNCTION:
         return _lost_function
     if not isinstance(value, str):

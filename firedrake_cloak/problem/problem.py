@@ -83,8 +83,8 @@ def with_changes(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
                 f"cannot set {dotted}: there is no such place in {'.'.join(parents)}. "
                 "Set that whole key; lists count from 0."
             ) from None
-        rival = {("objective", "k"): "target", ("objective", "target"): "k"}.get(tuple(path))
-        if rival and value is not None and f"objective.{rival}" not in changes:
+        rival = {"objective.k": "target", "objective.target": "k"}.get(".".join(path))
+        if rival and value is not None and changes.get(f"objective.{rival}") is None:
             node.pop(rival, None)
     return changed
 

@@ -118,8 +118,8 @@ def _cloak_materials(snapshot: Snapshot) -> Iterator[list[str]]:
     for tensor in mandel.to_voigt(snapshot.material.tensors(snapshot.cell_design)):
         whole = snapshot.material.medium.shear * np.eye(6)
         whole[np.ix_(rows, rows)] = tensor
-        constants = whole[np.tril_indices(6)]
-        yield ["*ELASTIC, TYPE=ANISOTROPIC", *(_numbers(constants[i : i + 8]) for i in (0, 8, 16))]
+        entries = whole[np.tril_indices(6)]
+        yield ["*ELASTIC, TYPE=ANISOTROPIC", *(_numbers(entries[i : i + 8]) for i in (0, 8, 16))]
 
 
 def _numbers(values: Iterable[float]) -> str:

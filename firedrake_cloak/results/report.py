@@ -45,7 +45,7 @@ def report_html(title: str, summary: Mapping[str, Any], problem: str, figures: l
     tables = {name: _table(rows) for name, rows in text.assessment_tables(summary).items()}
     tables["Efficacy"] += (
         f"<p>ĝ = ‖u − ũ‖ / ‖ũ‖ in {escape(summary['misfit'])}; smaller is better. "
-        "Quote the verified figure: the same moduli, with displacements one polynomial degree higher. "
+        "Quote the verified figure: the same moduli, with displacements one degree higher. "
         f"Designed for {escape(', '.join(summary['weights']))}.</p>"
     )
     sections = {"Efficacy": tables.pop("Efficacy"), "Run": _table(text.run_rows(summary), False)}

@@ -59,7 +59,7 @@ class BoundedMetric(Metric):
 
     def _project(self, field: Floats) -> tuple[Floats, Floats]:
         parts = [each.project(x) for each, x in zip(self._obstacles, field.T, strict=True)]
-        values, forces = np.moveaxis(parts, 0, -1)
+        values, forces = np.moveaxis(np.array(parts), 0, -1)
         return values, forces
 
     def design(self, variables: Floats) -> Floats:

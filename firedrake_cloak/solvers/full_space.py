@@ -21,12 +21,18 @@ _OPTIONS = {
     "ksp_type": "preonly",
     "pc_type": "cholesky",  # MUMPS's L D Lᵀ, for a symmetric indefinite matrix
     "pc_factor_mat_solver_type": "mumps",
-    "mat_mumps_icntl_14": 200,
+    # Order u and γ in pairs: the zero diagonal would otherwise delay half of the pivots.
+    "mat_mumps_icntl_6": 5,
+    "mat_mumps_icntl_12": 2,
 }
+# MUMPS's spare workspace in per cent. It cannot pair a distributed matrix, which may need more.
+_WORKSPACES = (200, 1000, 5000, 25000)
 # On the largest change of a control in one Newton step.
 _NEAR_ENOUGH, _TOO_FAR = 0.1, 3.0
 # In decades of k.
-_FIRST_STRIDE, _LEAST_STRIDE = 0.7, 0.005
+_FIRST_STRIDE, _LEAST_STRIDE = 0.7, 0.06
+# Of the pull towards the last design, in units of the penalty.
+_LEAST_DAMPING, _MOST_DAMPING = 0.05, 1e6
 
 
 class FullSpace:
@@ -38,47 +44,66 @@ class FullSpace:
         # The size of each Newton step of the last solve.
         self.steps: list[float] = []
         self._stop: Stop | None = None
-        self._snes = PETSc.SNES().create(model.bodies.comm)
-        matrix = self.system.jacobian(np.zeros_like(self.system.scales))
-        self._unknowns, residual = matrix.createVecs()
-        self._snes.setFunction(self._residual, residual)
-        self._snes.setJacobian(lambda _, x, *__: self.system.jacobian(x.array_r), matrix)
-        self._snes.setConvergenceTest(self._judge)
+        self._unknowns = self.system.jacobian(np.zeros_like(self.system.scales)).createVecRight()
+        self._snes, self._workspaces = self._new_snes(), list(_WORKSPACES)
+
+    def _new_snes(self) -> PETSc.SNES:
+        snes = PETSc.SNES().create(self._model.bodies.comm)
+        snes.setFunction(self._residual, self._unknowns.duplicate())
+        snes.setJacobian(lambda _, x, *__: self.system.jacobian(x.array_r), self.system.matrix)
+        snes.setConvergenceTest(self._judge)
+        return snes
 
     def optimise(self, k: float, start: Iterate | None = None) -> Outcome:
-        path = []
+        self._path = [(0.0, self.system.pack(self._model.no_cloak(), 0.0))]
+        self._best = start or self._iterate(*self._path[0])
         try:
-            if (
-                start
-                and start.k
-                and self._solve(start.k, self.system.pack(start.design, start.k), start.k == k)
-            ):
-                path.append((start.k, self._unknowns.array_r.copy()))
+            if start and start.k:
+                self._set_out_from(start, k)
+            self._continue_to(k)
         except Stop as stop:
-            assert start
-            return Outcome(start, stop.status, stop.reason)
-        path = path or [(0.0, self.system.pack(self._model.no_cloak(), 0.0))]
-        best, stride = self._iterate(*path[-1]), _FIRST_STRIDE
-        try:
-            while best.k != k:
-                trial = self._next_k(path[-1][0], k, stride)
-                if self._solve(trial, self._predict(path, trial), final=trial == k):
-                    path = [path[-1], (trial, self._unknowns.array_r.copy())]
-                    best = self._iterate(*path[-1])
-                    parallel.on_root(partial(self._progress.report, best))
-                    stride *= 1.4 if len(self.steps) <= 2 else 1.0 if len(self.steps) == 3 else 0.8
-                    continue
-                stride = min(stride, abs(math.log10(trial / best.k)) if best.k else stride) / 2
-                if stride < _LEAST_STRIDE:
-                    raise Stop("stalled", f"Newton's method cannot continue past k = {best.k:.3g}")
-            ending = Stop("converged", f"Newton's step fell to {best.residual:.1e}")
-        except Stop as stop:
-            ending = Stop(stop.status, stop.reason)
-        self._solution = path[-1][1]
-        return Outcome(best, ending.status, ending.reason)
+            return Outcome(self._best, stop.status, stop.reason)
+        return Outcome(self._best, "converged", f"Newton's step fell to {self._best.residual:.1e}")
+
+    def _set_out_from(self, start: Iterate, goal: float) -> None:
+        """A design that is too far from any solution leaves the path at no cloak."""
+        if self._solve(start.k, self.system.pack(start.design, start.k), goal):
+            self._path.clear()
+            self._accept(start.k)
+
+    def _continue_to(self, goal: float) -> None:
+        stride = _FIRST_STRIDE
+        while (present := self._path[-1][0]) != goal:
+            trial = self._next_k(present, goal, stride)
+            if self._solve(trial, self._predict(trial), goal):
+                self._accept(trial)
+                stride *= 1.4 if len(self.steps) <= 2 else 1.0 if len(self.steps) == 3 else 0.8
+                continue
+            stride = min(stride, abs(math.log10(trial / present)) if present else stride) / 2
+            if stride < _LEAST_STRIDE:
+                stride = _FIRST_STRIDE / 2
+                self._cross_fold(self._next_k(present, goal, stride), goal)
+
+    def _cross_fold(self, k: float, goal: float) -> None:
+        """Where the path turns back, descend to another minimum by proximal steps."""
+        (present, point), damping = self._path[-1], 1.0
+        while not (damping == 0 and self._solve(k, point, goal)):
+            damping = damping or 4 * _LEAST_DAMPING
+            if self._solve(k, point, None, damping):
+                point = self._unknowns.array_r.copy()
+                damping = damping / 3 if damping > 3 * _LEAST_DAMPING else 0
+            elif (damping := 4 * damping) > _MOST_DAMPING:
+                raise Stop("stalled", f"Newton's method cannot continue past k = {present:.3g}")
+        self._path.clear()
+        self._accept(k)
+
+    def _accept(self, k: float) -> None:
+        self._path = [*self._path[-1:], (k, self._unknowns.array_r.copy())]
+        self._best = self._iterate(*self._path[-1])
+        parallel.on_root(partial(self._progress.report, self._best))
 
     def adjoints(self, outcome: Outcome) -> Floats:
-        return self.system.unpack(self._solution)[2]
+        return self.system.unpack(self._path[-1][1])[2]
 
     def _next_k(self, present: float, goal: float, stride: float) -> float:
         if present == 0:
@@ -90,22 +115,26 @@ class FullSpace:
             else present * 10 ** math.copysign(stride, remaining)
         )
 
-    def _predict(self, path: list[tuple[float, Floats]], k: float) -> Floats:
+    def _predict(self, k: float) -> Floats:
         """Along the secant in log k, where the path has one."""
+        path = self._path
         if path[0][0] == 0 or len(path) < 2:
             return path[-1][1]
         (k0, before), (k1, last) = path
         return last + (last - before) * math.log(k / k1) / math.log(k1 / k0)
 
-    def _solve(self, k: float, guess: Floats, final: bool) -> bool:
+    def _solve(self, k: float, guess: Floats, goal: float | None, damping: float = 0) -> bool:
+        """Roughly, unless k is the goal."""
         self.system.k.assign(k)
+        self.system.damp(damping, guess)
         self._unknowns.array_w[:] = guess
-        self._tolerance = self._model.problem.solver.tolerance if final else _NEAR_ENOUGH
+        self._tolerance = self._model.problem.solver.tolerance if k == goal else _NEAR_ENOUGH
         self.steps, self._stop = [], None
         wanted = self._model.problem.solver.newton_petsc
         try:
             if not self._snes.getOptionsPrefix():
-                linear.configure(self._snes, self, _OPTIONS | dict(wanted))
+                workspace = {"mat_mumps_icntl_14": self._workspaces.pop(0)}
+                linear.configure(self._snes, self, _OPTIONS | workspace | dict(wanted))
             self._snes.solve(None, self._unknowns)
         except PETSc.Error as error:
             if not wanted:
@@ -113,6 +142,12 @@ class FullSpace:
             raise linear.refused(self._model.problem.source, "solver.newton_petsc", error) from None
         if self._stop:
             raise self._stop
+        failure = self._snes.getKSP().getPC().getFailedReason()
+        if failure == PETSc.PC.FailedReason.FACTOR_OUTMEMORY and self._workspaces:
+            self._snes.destroy()
+            self._snes = self._new_snes()
+            return self._solve(k, guess, goal, damping)
+        self._model.unused_newton_options = linear.unused_options(self._snes, wanted)
         return bool(self._snes.getConvergedReason() > 0)
 
     def _residual(self, _: PETSc.SNES, unknowns: PETSc.Vec, residual: PETSc.Vec) -> None:

@@ -35,6 +35,7 @@ class KKTSystem:
         self._unknowns = [
             fd.Function(fd.VectorFunctionSpace(model.bodies.cloak, "CG", 1, dim=count))
         ]
+        self._damping, self._anchor = Constant(0.0), self._unknowns[0].copy(deepcopy=True)
         self._unknowns += [fd.Function(model.space) for _ in range(2 * len(self.names))]
         self._ends = np.cumsum([owned(each).size for each in self._unknowns])
         self._normalisers = model.normalisers(self.names)
@@ -62,9 +63,10 @@ class KKTSystem:
             cloak = elasticity.work(self._law.stress, u, dv, dx_cloak)
             return cloak + elasticity.surrounding_work(bodies, problem.material, u, dv)
 
+        damped = controls + self._damping * (controls - self._anchor)
         penalties = enumerate(model.material.penalties(problem.objective))
-        design = sum(
-            penalty_form(problem, bodies, *p, controls[n], d_controls[n]) for n, p in penalties
+        design: Any = sum(
+            penalty_form(problem, bodies, *p, damped[n], d_controls[n]) for n, p in penalties
         )
         equations = []
         for i, weight in enumerate(model.weights.values()):
@@ -121,6 +123,11 @@ class KKTSystem:
             np.array(fields[::2]),
             np.array(fields[1::2]),
         )
+
+    def damp(self, factor: float, scaled: Floats) -> None:
+        """Add to J a multiple of the penalty on the distance from the design in `scaled`."""
+        self._damping.assign(factor)
+        put(self._anchor, scaled[: self._ends[0]])
 
     def largest_control(self, scaled: Floats) -> float:
         return float(

@@ -52,6 +52,7 @@ class Model:
         self.virtual = equilibrium(elasticity.virtual_work(bodies, medium, u, v))
         faults.raise_any()
 
+        self.unused_newton_options: list[str] = []
         self._virtual: dict[str, Floats] = {}
         self._misfits: dict[str, PETSc.Mat] = {}
         self._rigid: dict[Restraint, Floats] = {}

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import firedrake as fd
+import firedrake.adjoint
 import numpy as np
 from scipy.optimize import minimize
 
@@ -18,7 +19,7 @@ from firedrake_cloak.solvers.linear import LinearSolver
 from firedrake_cloak.solvers.model import Model
 
 _DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky"}
-_SOLVERS = {
+_SOLVERS: dict[str, dict[str, Any]] = {
     "CHOLMOD": {"pc_factor_mat_solver_type": "cholmod"},
     "CHOLMOD, best ordering": {"pc_factor_mat_solver_type": "cholmod", "mat_cholmod_nmethods": 3},
     "MUMPS": {"pc_factor_mat_solver_type": "mumps"},
@@ -48,7 +49,9 @@ def stock_functional(model: Model, k: float) -> Any:
 
     def objective() -> Any:
         equation = fd.LinearVariationalProblem(form, work, u, bcs=supports)
-        fd.LinearVariationalSolver(equation, solver_parameters=_DIRECT | _SOLVERS["CHOLMOD"]).solve()
+        fd.LinearVariationalSolver(
+            equation, solver_parameters=_DIRECT | _SOLVERS["CHOLMOD"]
+        ).solve()
         error = u - virtual
         misfit = misfit_form(problem, bodies, problem.objective.misfit, error, error)
         pairs = zip(model.material.penalties(problem.objective), controls, strict=True)

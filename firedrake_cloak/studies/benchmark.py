@@ -54,7 +54,9 @@ class Benchmark:
         yield _HEADER
         changes = [{"objective.k": 1e6, "solver.method": each} for each in ("lbfgsb", "newton-cg")]
         runs = [self._measure("design", "hole", each) for each in changes]
-        yield from (_row(*each, runs[0]) for each in zip(("lbfgsb", "newton-cg"), runs, strict=True))
+        yield from (
+            _row(*each, runs[0]) for each in zip(("lbfgsb", "newton-cg"), runs, strict=True)
+        )
 
     def _ranks(self) -> Iterator[list[str]]:
         yield _HEADER
@@ -71,7 +73,12 @@ class Benchmark:
     ) -> dict[str, Any]:
         changes = {"mesh.degree": 1, "mesh.size": (_UNKNOWNS_AT_UNIT_SIZE / unknowns) ** 0.5}
         loads = {"ST": fc.example("carpet").tables()["loads"]["ST"]}
-        settings = {"loads": loads, "objective.weights": "ST", "table": None, "solver.method": method}
+        settings = {
+            "loads": loads,
+            "objective.weights": "ST",
+            "table": None,
+            "solver.method": method,
+        }
         return self._measure(kind, "carpet", changes | settings, number, ranks)
 
     def _measure(
@@ -93,7 +100,16 @@ class Benchmark:
         return dict(json.loads(child.stdout))
 
 
-_HEADER = ["method", "unknowns", "s", "over first", "evaluations", "factorisations", "MB", "J off by"]
+_HEADER = [
+    "method",
+    "unknowns",
+    "s",
+    "over first",
+    "evaluations",
+    "factorisations",
+    "MB",
+    "J off by",
+]
 
 
 def _row(name: str, found: Mapping[str, Any], first: Mapping[str, Any]) -> list[str]:

@@ -37,7 +37,9 @@ def _materials(output: Path, changes: Mapping[str, Any]) -> Rows:
             lambda result: top - result.k,
         )
         curves[material] = [(p.distance, p.efficacy) for p in result.curve]
-        rows += [[material, f"{p.k:.0e}", f"{p.distance:.2f}", percent(p.efficacy)] for p in result.curve]
+        rows += [
+            [material, f"{p.k:.0e}", f"{p.distance:.2f}", percent(p.efficacy)] for p in result.curve
+        ]
     figure = tradeoff_figure(curves, "verified ĝ, mean of six loads, %")
     parallel.on_root(lambda: write_figure(output / "materials.png", figure))
     return rows
@@ -48,7 +50,9 @@ def _robust(changes: Mapping[str, Any]) -> Rows:
     robust = fc.design(problem)
     plain = design_at_distance(fc.example("hole", changes), robust.distance, robust.k)
     rows = [["design", "k", "distance", *(f"worst of {name} %" for name in problem.loads)]]
-    rows.append(["no cloak", "", "", *(percent(robust.worst_case[n].no_cloak) for n in problem.loads)])
+    rows.append(
+        ["no cloak", "", "", *(percent(robust.worst_case[n].no_cloak) for n in problem.loads)]
+    )
     for name, result in (("MT", plain), ("hole-robust", robust)):
         worst = fc.evaluate(problem, result).worst_case
         facts = [name, f"{result.k:.2g}", f"{result.distance:.2f}"]

@@ -29,7 +29,9 @@ def climb(
         return fc.load_result(directory)
     designs: list[fc.Result] = []
     for k in rungs:
-        result = fc.design(problem.replace({"objective.k": k}), start=(designs or [None])[-1])
+        result = fc.design(
+            problem.replace({"objective.k": k}), start=designs[-1] if designs else None
+        )
         if result.status == "interrupted":
             raise KeyboardInterrupt
         parallel.note(

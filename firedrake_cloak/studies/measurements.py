@@ -11,11 +11,11 @@ from typing import Any
 
 import firedrake_cloak as fc
 from firedrake_cloak import parallel
+from firedrake_cloak.meshing.mesh import Mesh
+from firedrake_cloak.physics.bodies import Bodies
 from firedrake_cloak.solvers.methods import method_for
 from firedrake_cloak.solvers.model import Model
 from firedrake_cloak.solvers.prepare import bodies_of
-from firedrake_cloak.meshing.mesh import Mesh
-from firedrake_cloak.physics.bodies import Bodies
 from firedrake_cloak.solvers.progress import Progress
 from firedrake_cloak.solvers.tape import TapedObjective
 from firedrake_cloak.studies import baselines
@@ -89,7 +89,9 @@ def main(request: dict[str, Any]) -> None:
     problem = fc.example(request["example"], request["changes"])
     # A coarse run first loads every kernel.
     coarse = problem.replace({"mesh.size": 1.5, "mesh.grading": 1, "objective.k": 10})
-    measure(coarse, bodies_of(coarse), float("inf") if request["kind"] == "design" and number else 0)
+    measure(
+        coarse, bodies_of(coarse), float("inf") if request["kind"] == "design" and number else 0
+    )
     bodies = bodies_of(problem, Mesh.read(Path(request["mesh"])))
     figures = measure(problem, bodies, number)
     peak = bodies.comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10)

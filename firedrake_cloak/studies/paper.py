@@ -36,7 +36,9 @@ class Study:
         coarse = {row: self._as_published(problem, row) for row in rows}
         ours = {row: self._ours(problem, row, row) for row in rows}
         if self.example == "hole":
-            ours[_BOUNDED] = self._ours(problem.replace({"design.bounds": [0.1, 10]}), "MT", _BOUNDED)
+            ours[_BOUNDED] = self._ours(
+                problem.replace({"design.bounds": [0.1, 10]}), "MT", _BOUNDED
+            )
         tables = {
             "as-published": self._beside_paper(coarse, "design"),
             "ours": self._beside_paper(ours, "verified"),
@@ -111,7 +113,9 @@ class Study:
         loads = [load for load in problem.loads if load in results]
         stresses = {name: first.stresses[name] for name in ("virtual", "no cloak")}
         stresses["same load"] = {load: snapshots[load].stresses["cloak"][load] for load in loads}
-        stresses |= {row: snapshots[row].stresses["cloak"] for row in ("MT", "MD") if row in results}
+        stresses |= {
+            row: snapshots[row].stresses["cloak"] for row in ("MT", "MD") if row in results
+        }
         paths = {
             row: [(p.k, p.distance, p.efficacy / _design_mean(x, "no_cloak")) for p in x.curve]
             for row, x in results.items()
@@ -133,4 +137,6 @@ class Study:
 
 
 def _design_mean(result: fc.Result, column: str) -> float:
-    return fmean(getattr(result.efficacy[name], column) for name in result.problem.objective.weights)
+    return fmean(
+        getattr(result.efficacy[name], column) for name in result.problem.objective.weights
+    )
