@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 
@@ -47,6 +48,7 @@ def moduli_figure(snapshots: Mapping[str, Snapshot]) -> Figure:
 
 def _draw(axes: Any, section: Section, key: str, values: Floats, medium: float) -> None:
     cloak = section.roles == Role.CLOAK
+    style: dict[str, Any]
     if key == "nu":
         style = {"cmap": "PuOr_r", "norm": TwoSlopeNorm(0, -1.3, 0.65)}
     elif key == "anisotropy":
@@ -58,7 +60,10 @@ def _draw(axes: Any, section: Section, key: str, values: Floats, medium: float) 
     field, triangles = section.cloak_field(values), section.triangulation(cloak)
     section.shade(axes, section.roles < Role.CLOAK, "0.93")
     section.shade(axes, section.roles == Role.INCLUSION, "0.45")
-    image = axes.tripcolor(triangles, field, shading="gouraud", **style)
+    # Gouraud shading would streak the slivers that a section through tetrahedra has.
+    image = ScalarMappable(**style)
+    levels = style["norm"].inverse(np.linspace(0, 1, 200))
+    axes.tricontourf(triangles, field, levels, extend="both", **style)
     if key == "nu" and field[triangles.triangles].min() < 0:
         with rc_context({"hatch.color": "white", "hatch.linewidth": 0.6}):
             axes.tricontourf(triangles, field, [-2, 0], colors="none", hatches=["///"])

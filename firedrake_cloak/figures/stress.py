@@ -20,7 +20,7 @@ def stress_figure(
     solid = section.roles != Role.VOID
     for load, column in zip(loads, grid.T, strict=True):
         # The scale shows the exterior; peaks at corners and tips would leave it dark.
-        top = 2 * np.quantile(next(iter(rows.values()))[load], 0.9)
+        top = 2.1 * np.quantile(next(iter(rows.values()))[load], 0.9)
         for i, ((title, stresses), axes) in enumerate(zip(rows.items(), column, strict=True)):
             shown = solid | (i == 0)
             values = stresses[load][section.cells[shown]]

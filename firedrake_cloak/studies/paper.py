@@ -1,7 +1,6 @@
 """One of the paper's examples, for every design load, in two readings."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
@@ -18,8 +17,6 @@ from firedrake_cloak.studies import published
 from firedrake_cloak.studies.ladder import RUNGS, climb
 from firedrake_cloak.tabulating import table_rows, write_table
 
-_BOUNDED = "MT-bounded"
-
 
 @dataclass(frozen=True)
 class Study:
@@ -34,11 +31,14 @@ class Study:
         problem = fc.example(self.example, published.MESH if self.quick else {})
         rows = [name for name in problem.table if not self.quick or name in ("XT", "MT")]
         coarse = {row: self._as_published(problem, row) for row in rows}
-        ours = {row: self._ours(problem, row, row) for row in rows}
+        ours = {row: self._ours(problem, row, row, shipped=row == "MT") for row in rows}
+        # The best of our designs for each of the paper's.
+        rivals = dict(ours)
+        if self._misses(ours["MT"], "MT") and not self.quick:
+            ours["MT-stiffer"] = rivals["MT"] = self._ours(problem, "MT", "MT-stiffer")
         if self.example == "hole":
-            ours[_BOUNDED] = self._ours(
-                problem.replace({"design.bounds": [0.1, 10]}), "MT", _BOUNDED
-            )
+            bounded = problem.replace({"design.bounds": [0.1, 10]})
+            ours["MT-bounded"] = self._ours(bounded, "MT", "MT-bounded", shipped=True)
         tables = {
             "as-published": self._beside_paper(coarse, "design"),
             "ours": self._beside_paper(ours, "verified"),
@@ -48,9 +48,9 @@ class Study:
         self._draw(problem, ours)
         parts = [f"{self.example}, {name} (%)\n{aligned(table)}" for name, table in tables.items()]
         parts += [
-            f"Out of reach: the paper's {row} design under its own loads. See "
-            f"{self._path(f'tradeoff-{row}.png')}."
-            for row in self._missed(ours)
+            self._report_miss(result, row)
+            for row, result in rivals.items()
+            if self._misses(result, row)
         ]
         return "\n\n".join(parts), all(x.converged for x in (*coarse.values(), *ours.values()))
 
@@ -63,9 +63,16 @@ class Study:
         loads = result.problem.objective.weights
         return [getattr(result.efficacy[load], column) / printed[load] for load in loads]
 
-    def _missed(self, ours: Mapping[str, fc.Result]) -> list[str]:
-        rows = [row for row in ours if row != _BOUNDED]
-        return [row for row in rows if max(self._ratios(ours[row], row, "verified")) > 1]
+    def _misses(self, result: fc.Result, row: str) -> bool:
+        return max(self._ratios(result, row, "verified")) > 1
+
+    def _report_miss(self, result: fc.Result, row: str) -> str:
+        path, printed = self._path(f"tradeoff-{row}.png"), published.EFFICACY[self.example][row]
+        curve = {row: [(point.distance, point.efficacy) for point in result.curve]}
+        goal = fmean(printed[load] for load in result.problem.objective.weights)
+        figure = tradeoff_figure(curve, "verified ĝ under the design loads, %", goal)
+        parallel.on_root(lambda: write_figure(path, figure))
+        return f"The paper's {row} design is out of reach under its own loads. See {path}."
 
     def _as_published(self, problem: fc.Problem, row: str) -> fc.Result:
         """The paper's k cannot be recovered, so take the one nearest to its same-load entries."""
@@ -78,19 +85,18 @@ class Study:
             nearest=True,
         )
 
-    def _ours(self, problem: fc.Problem, row: str, title: str) -> fc.Result:
-        """MT is the shipped design. Any other is the mildest that does as well as the paper's."""
-        rungs, shipped = RUNGS[2:4] if self.quick else RUNGS[2:], problem.objective.k or 0.0
+    def _ours(self, problem: fc.Problem, row: str, title: str, shipped: bool = False) -> fc.Result:
+        """At the example's own k, or else the mildest design that does as well as the paper's."""
 
         def shortfall(result: fc.Result) -> float:
-            if row == "MT":
-                return shipped - result.k
+            if shipped:
+                return (problem.objective.k or 0.0) - result.k
             return max(self._ratios(result, row, "verified")) - 1
 
         return climb(
             problem.replace({"objective.weights": problem.table[row]}),
             self.output / "designs" / f"{self.example}-ours-{title}",
-            rungs,
+            RUNGS[2:4] if self.quick else RUNGS[2:],
             lambda result: _design_mean(result, "verified"),
             shortfall,
         )
@@ -120,18 +126,12 @@ class Study:
             row: [(p.k, p.distance, p.efficacy / _design_mean(x, "no_cloak")) for p in x.curve]
             for row, x in results.items()
         }
-        missed = self._missed(results)
 
         def draw() -> None:
             write_figure(self._path("geometry.png"), sketch_figure(problem, first.domain))
             write_figure(self._path("moduli.png"), moduli_figure(snapshots))
             write_figure(self._path("stress.png"), stress_figure(first.domain, stresses, loads))
             write_figure(self._path("continuation.png"), continuation_figure(paths))
-            for row in missed:
-                curve = {row: [(p.distance, p.efficacy) for p in results[row].curve]}
-                goal = fmean(published.EFFICACY[self.example][row][n] for n in problem.table[row])
-                figure = tradeoff_figure(curve, "verified ĝ under the design loads, %", goal)
-                write_figure(self._path(f"tradeoff-{row}.png"), figure)
 
         parallel.on_root(draw)
 
