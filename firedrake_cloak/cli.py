@@ -59,6 +59,7 @@ def _parser() -> console.Parser:
     for sub in (evaluate, verify):
         sub.add_argument("--json", action="store_true", help="print JSON")
     console.add_resume_flags(design)
+    design.add_argument("--start", type=Path, metavar="DIR", help="set out from this result")
     design.add_argument("--no-plots", action="store_true", help="draw no figures")
     evaluate.add_argument("--design", type=Path, metavar="DIR", help="a result; default: no cloak")
     command("example", _example, "print an example's problem file", False).add_argument(
@@ -103,6 +104,7 @@ def _design(options: Namespace) -> int:
     result = fc.design(
         problem,
         callback=console.LiveProgress(),
+        start=options.start and fc.load_result(options.start),
         output=options.output,
         resume=options.resume,
         overwrite=options.overwrite,

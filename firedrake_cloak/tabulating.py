@@ -55,22 +55,26 @@ def table(
 def table_rows(
     results: dict[str, Result], column: str = "verified", averaged: Collection[str] = ()
 ) -> layout.Rows:
-    """Efficacies in per cent, with each design's k, distance and range of moduli.
+    """Efficacies in per cent, with each design's k, distance and moduli over the medium's.
 
     The mean is over the `averaged` loads, or else over all.
     """
     first = next(iter(results.values()))
-    ranges = list(first.to_dict()["ranges"])[:2]
+    moduli = list(first.to_dict()["ranges"])[:2]
+    medium = first._material.properties(0 * first.values[:1])
 
     def row(name: str, result: Result, column: str, *facts: str) -> list[str]:
         values = {load: getattr(each, column) for load, each in result.efficacy.items()}
         mean = fmean(values[load] for load in averaged or values)
         return [name, *map(layout.percent, [*values.values(), mean]), *facts]
 
-    rows = [["design load", *first.efficacy, "mean", "k", "distance", *ranges]]
-    rows.append(row("no cloak", first, "no_cloak", "", "", *[""] * len(ranges)))
+    rows = [
+        ["design load", *first.efficacy, "mean", "k", "distance", *(f"{n}/{n}0" for n in moduli)]
+    ]
+    rows.append(row("no cloak", first, "no_cloak", "", "", *[""] * len(moduli)))
     for name, result in results.items():
-        spans = ("{:.3g} to {:.3g}".format(*result.to_dict()["ranges"][each]) for each in ranges)
+        ratios = (result.properties[each] / medium[each] for each in moduli)
+        spans = (f"{each.min():.3g} to {each.max():.3g}" for each in ratios)
         title = name if result.converged else f"{name} ({result.status})"
         rows.append(row(title, result, column, f"{result.k:.2g}", f"{result.distance:.3g}", *spans))
     return rows

@@ -4,7 +4,7 @@ import gc
 
 import pytest
 from firedrake.petsc import PETSc
-from helpers import model_of, small
+from helpers import model_of, small, summary
 
 import firedrake_cloak as fc
 from firedrake_cloak.solvers.equilibrium import Equilibrium
@@ -52,6 +52,18 @@ def test_newton_cg_needs_far_fewer_factorisations_at_a_large_k():
     stiff = {"mesh.size": 0.5, "objective.k": 1e6}
     newton, lbfgs = (evaluations(stiff | {"solver.method": m})[0] for m in ("auto", "lbfgsb"))
     assert newton < lbfgs / 2
+
+
+def test_a_coarse_design_is_a_head_start(cli, tmp_path):
+    def design(name, size, *flags):
+        mesh = f"mesh={{degree=1, size={size}}}"
+        cli("design", "carpet", "-o", tmp_path / name, "--no-plots", "--set", mesh, *flags)
+        return summary(tmp_path / name)
+
+    design("coarse", 0.4)
+    cold, warm = design("cold", 0.2), design("warm", 0.2, "--start", tmp_path / "coarse")
+    assert warm["objective"] == pytest.approx(cold["objective"], rel=1e-8)
+    assert warm["evaluations"] < cold["evaluations"]
 
 
 def test_finished_designs_are_freed():

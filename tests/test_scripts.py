@@ -31,7 +31,7 @@ def test_the_paper_in_quick_mode_and_again(tmp_path):
     command = python(script, "--quick", "--examples", "hole", "carpet", "-o", tmp_path)
     first = run(command)
     for example in ("hole", "carpet"):
-        for kind in ("geometry", "moduli", "stress", "continuation"):
+        for kind in ("geometry", "moduli-MT", "stress", "continuation"):
             assert (tmp_path / f"{example}-{kind}.png").stat().st_size > 10_000
     assert (tmp_path / "cylinder.png").exists()
     with (tmp_path / "hole-as-published.csv").open() as file:

@@ -65,7 +65,7 @@ def continuation_figure(paths: Mapping[str, Sequence[tuple[float, float, float]]
         distance.semilogx(ks, distances, "o-", markersize=3)
     percent_axis(efficacy, "ĝ, % of that without a cloak")
     efficacy.set_xlabel("k")
-    efficacy.legend(fontsize=8, ncols=2)
+    figure.legend(fontsize=8, loc="outside right upper", title="design load")
     distance.set(xlabel="k", ylabel="design distance d")
     distance.grid(alpha=0.3)
     return figure

@@ -41,6 +41,6 @@ def cylinder_figure(cylinder: Cylinder, samples: int = 40) -> Figure:
 
 def _contours(axes: Any, xs: Floats, ys: Floats, value: Callable[[float, float], float]) -> None:
     grid = [[value(x, y) for x in xs] for y in ys]
-    image = axes.contourf(xs, ys, grid, levels=np.arange(0, 101, 10), cmap="viridis", extend="max")
+    image = axes.contourf(xs, ys, grid, levels=np.arange(0, 61, 5), cmap="viridis", extend="max")
     axes.figure.colorbar(image, ax=axes, label="ĝ, %")
     axes.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]))

@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 
 from firedrake_cloak.arrays import Floats
-from firedrake_cloak.figures.canvas import Section, panels, plain, plain_ticks
+from firedrake_cloak.figures.canvas import Section, panels, plain_ticks
 from firedrake_cloak.meshing.domain import Role
 from firedrake_cloak.results.snapshot import Snapshot
 
@@ -18,31 +18,31 @@ _TITLES = {
     "mu": "shear modulus μ / μ₀",
     "kappa": "bulk modulus κ / κ₀",
     "nu": "Poisson's ratio (hatched: auxetic)",
-    "E_max": "largest E / E₀, and its direction",
+    "E_max": "largest E / E₀",
     "E_min": "least E / E₀",
     "anisotropy": "degree of anisotropy",
 }
 
 
-def moduli_figure(snapshots: Mapping[str, Snapshot]) -> Figure:
-    """A row for each design; in 3D, for each of three sections."""
-    rows = [
-        (name, snapshot, Section(snapshot.domain, axis))
-        for name, snapshot in snapshots.items()
-        for axis in ((2, 1, 0) if snapshot.domain.mesh.dim == 3 else (2,))
-    ]
-    first = rows[0][2]
-    figure, grid = panels(len(rows), 3, 3.7, 2.8 * first.aspect(first.roles >= Role.CLOAK) + 0.35)
-    for (name, snapshot, section), line in zip(rows, grid, strict=True):
-        properties = snapshot.material.properties(snapshot.design)
-        medium = snapshot.material.properties(0 * snapshot.design[:1])
+def moduli_figure(snapshot: Snapshot) -> Figure:
+    """In 3D, with a row for each of three sections."""
+    domain, material = snapshot.domain, snapshot.material
+    sections = [Section(domain, axis) for axis in ((2, 1, 0) if domain.mesh.dim == 3 else (2,))]
+    aspect = sections[0].aspect(sections[0].roles >= Role.CLOAK)
+    figure, grid = panels(len(sections), 3, 3.7, 2.8 * aspect + 0.35)
+    properties, medium = (
+        material.properties(x) for x in (snapshot.design, 0 * snapshot.design[:1])
+    )
+    for section, line in zip(sections, grid, strict=True):
         for key, axes in zip([key for key in _TITLES if key in properties], line, strict=True):
             _draw(axes, section, key, properties[key], float(medium[key][0]))
-            if key == "E_max" and snapshot.domain.mesh.dim == 2:
-                _directions(axes, snapshot.domain.cloak_points, properties)
+            title = _TITLES[key]
+            if key == "E_max" and domain.mesh.dim == 2:
+                _directions(axes, domain.cloak_points, properties)
+                title += ", and its direction"
             if axes in grid[0]:
-                axes.set_title(_TITLES[key], fontsize=10)
-        line[0].set_ylabel(plain(f"{name} {section.label}".strip()))
+                axes.set_title(title, fontsize=10)
+        line[0].set_ylabel(section.label)
     return figure
 
 
@@ -50,7 +50,7 @@ def _draw(axes: Any, section: Section, key: str, values: Floats, medium: float) 
     cloak = section.roles == Role.CLOAK
     style: dict[str, Any]
     if key == "nu":
-        style = {"cmap": "PuOr_r", "norm": TwoSlopeNorm(0, -1.3, 0.65)}
+        style = {"cmap": "PuOr_r", "norm": TwoSlopeNorm(0, -1.6, 0.65)}
     elif key == "anisotropy":
         style = {"cmap": "viridis", "norm": Normalize(0, max(values.max(), 1e-3))}
     else:
@@ -65,7 +65,7 @@ def _draw(axes: Any, section: Section, key: str, values: Floats, medium: float) 
     levels = style["norm"].inverse(np.linspace(0, 1, 200))
     axes.tricontourf(triangles, field, levels, extend="both", **style)
     if key == "nu" and field[triangles.triangles].min() < 0:
-        with rc_context({"hatch.color": "white", "hatch.linewidth": 0.6}):
+        with rc_context({"hatch.color": "0.1", "hatch.linewidth": 0.5}):
             axes.tricontourf(triangles, field, [-2, 0], colors="none", hatches=["///"])
         axes.tricontour(triangles, field, [0], colors="k", linewidths=0.7)
     section.outline(axes, cloak)

@@ -25,7 +25,7 @@ def standard_figures(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in a load's name
         yield "geometry.png", sketch_figure(problem, snapshot.domain)
-        yield "moduli.png", moduli_figure({"": snapshot})
+        yield "moduli.png", moduli_figure(snapshot)
         yield "stress.png", stress_figure(snapshot.domain, snapshot.stresses, loads)
         if summary["history"]:
             yield "convergence.png", convergence_figure(summary["history"])

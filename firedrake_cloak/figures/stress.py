@@ -29,6 +29,7 @@ def stress_figure(
             )
             if i > 0:
                 section.outline(axes, section.roles == Role.CLOAK, "w", 0.5)
+                section.outline(axes, solid, "0.2", 0.4)
             section.frame(axes)
             axes.set_xlabel(f"peak {stresses[load].max():.3g}", fontsize=9, labelpad=1)
             if axes in grid[:, 0]:

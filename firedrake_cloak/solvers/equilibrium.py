@@ -1,6 +1,5 @@
 """Solves for one body's displacements, with one factorisation for each set of supports."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import firedrake as fd
@@ -34,7 +33,6 @@ class Equilibrium:
     ) -> None:
         self.space = constant.arguments()[0].function_space()
         self.loadings = discretise_loads(bodies, self.space, cases, faults)
-        self.counts: Counter[str] = Counter()
         self.unused_options: list[str] = []
         # Whether the design will change many times, which repays memory and analysis.
         self.reused = False
@@ -98,7 +96,6 @@ class Equilibrium:
             if self.reused and self._constant_part is None:
                 self._constant_part = self._matrix.petscmat.copy()
             self._add.assemble(tensor=self._matrix)
-            self.counts["assemblies"] += 1
         self._assembled = True
         return self._matrix.petscmat
 
@@ -140,4 +137,4 @@ class Equilibrium:
             basis = fd.VectorSpaceBasis(vectors, comm=self.space.comm)
             basis.orthonormalize()
             matrix.setNearNullSpace(basis.nullspace())
-        return linear.LinearSolver(matrix, options, self.counts)
+        return linear.LinearSolver(matrix, options)

@@ -2,7 +2,6 @@
 
 import itertools
 import weakref
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -71,18 +70,14 @@ def refused(source: str, key: str, error: PETSc.Error) -> InputError:
 class LinearSolver:
     """PETSc factorises again only after `matrix` has changed, and keeps its symbolic analysis."""
 
-    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, Any], counts: Counter[str]) -> None:
-        self.matrix, self._counts, self._factorised = matrix, counts, -1
+    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, Any]) -> None:
+        self.matrix = matrix
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOperators(matrix)
         configure(self.ksp, self, options)
 
     def solve(self, rows: Floats) -> Floats:
         """One solution for each row, which is this rank's part of a right-hand side."""
-        if self._factorised != self.matrix.stateGet():
-            self._counts["factorisations"] += 1
-            self._factorised = self.matrix.stateGet()
-        self._counts["solves"] += len(rows)
         # One pass over the factors serves all the right-hand sides.
         together = self.ksp.getType() == "preonly"
         result = np.vstack([self._solve(each) for each in ([rows] if together else rows[:, None])])

@@ -1,7 +1,6 @@
 """What the benchmark compares with: stock Firedrake and pyadjoint, and the bare linear algebra."""
 
-import time
-from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -19,9 +18,9 @@ from firedrake_cloak.solvers.linear import LinearSolver
 from firedrake_cloak.solvers.model import Model
 
 _DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky"}
-_SOLVERS: dict[str, dict[str, Any]] = {
+SOLVERS: dict[str, dict[str, Any]] = {
     "CHOLMOD": {"pc_factor_mat_solver_type": "cholmod"},
-    "CHOLMOD, best ordering": {"pc_factor_mat_solver_type": "cholmod", "mat_cholmod_nmethods": 3},
+    "CHOLMOD+METIS": {"pc_factor_mat_solver_type": "cholmod", "mat_cholmod_nmethods": 3},
     "MUMPS": {"pc_factor_mat_solver_type": "mumps"},
 }
 
@@ -49,9 +48,7 @@ def stock_functional(model: Model, k: float) -> Any:
 
     def objective() -> Any:
         equation = fd.LinearVariationalProblem(form, work, u, bcs=supports)
-        fd.LinearVariationalSolver(
-            equation, solver_parameters=_DIRECT | _SOLVERS["CHOLMOD"]
-        ).solve()
+        fd.LinearVariationalSolver(equation, solver_parameters=_DIRECT | SOLVERS["CHOLMOD"]).solve()
         error = u - virtual
         misfit = misfit_form(problem, bodies, problem.objective.misfit, error, error)
         pairs = zip(model.material.penalties(problem.objective), controls, strict=True)
@@ -78,18 +75,14 @@ def textbook(model: Model, k: float, goal: float) -> tuple[float, int]:
     return float(found.fun), int(found.nfev)
 
 
-def floor(model: Model, repeats: int) -> tuple[float, str]:
-    """The least time of an assembly and a numeric factorisation, and the solver that took it."""
+def floor(model: Model, name: str) -> Callable[[], None]:
+    """One assembly and one numeric factorisation, by one of the SOLVERS."""
     form, supports = _stiffness(model, model.coefficient)
-    matrix, times = fd.assemble(form, bcs=supports, mat_type="aij"), {}
-    for name, options in _SOLVERS.items():
-        solver = LinearSolver(matrix.petscmat, _DIRECT | options, Counter())
+    matrix = fd.assemble(form, bcs=supports, mat_type="aij")
+    solver = LinearSolver(matrix.petscmat, _DIRECT | SOLVERS[name])
+
+    def step() -> None:
+        fd.assemble(form, bcs=supports, tensor=matrix)
         solver.ksp.setUp()
-        times[name] = np.inf
-        for _ in range(repeats):
-            start = time.perf_counter()
-            fd.assemble(form, bcs=supports, tensor=matrix)
-            solver.ksp.setUp()
-            times[name] = min(times[name], time.perf_counter() - start)
-        solver.ksp.destroy()
-    return min((seconds, name) for name, seconds in times.items())
+
+    return step

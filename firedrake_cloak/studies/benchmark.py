@@ -18,7 +18,7 @@ _SAME_OPTIMUM = 1e-6
 # Beyond so many unknowns, these take more than a few minutes.
 _LIMITS = {"textbook": 30_000, registry.FULL_SPACE: 200_000}
 # The carpet's P1 unknowns at a mesh size of 1; they grow with its inverse square.
-_UNKNOWNS_AT_UNIT_SIZE = 157
+_UNKNOWNS_AT_UNIT_SIZE = 147
 
 
 class Benchmark:
@@ -35,7 +35,7 @@ class Benchmark:
         yield ["unknowns", "floor s", "by", "J and gradient s", "over floor", "3 loads over 1"]
         for unknowns in self._sizes:
             found = self._carpet("evaluation", unknowns)
-            floor, one, three = (found[name] for name in ("floor", "one", "three"))
+            floor, one, three = found["times"]
             times = [f"{floor:.3f}", found["solver"], f"{one:.3f}"]
             yield [str(found["unknowns"]), *times, f"{one / floor:.2f}", f"{three / one:.2f}"]
 

@@ -1,13 +1,17 @@
 """One measurement of the benchmark. Each runs in a process of its own, for its peak memory."""
 
 import gc
+import itertools
 import json
 import resource
 import sys
 import time
+import timeit
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from firedrake.petsc import PETSc
 
 import firedrake_cloak as fc
 from firedrake_cloak import parallel
@@ -21,49 +25,57 @@ from firedrake_cloak.solvers.tape import TapedObjective
 from firedrake_cloak.studies import baselines
 
 Figures = dict[str, Any]
-_REPEATS = 4
+_REPEATS = 6
 _THREE_LOADS = {
     "loads.pull": {"displacement": {"left": [0, 0]}, "traction": {"right": [1, 0]}},
-    "loads.press": {"displacement": {"left": [0, 0]}, "traction": {"top": [0, -1]}},
-    "objective.weights": ["ST", "pull", "press"],
+    "loads.bend": {"displacement": {"left": [0, 0]}, "traction": {"right": ["y", 0]}},
+    "objective.weights": ["ST", "pull", "bend"],
 }
+
+
+def _factorisations() -> int:
+    """By PETSc's own count."""
+    return int(PETSc.Log.Event("MatCholFctrNum").getPerfInfo()["count"])
 
 
 def _design(problem: fc.Problem, bodies: Bodies, goal: float) -> Figures:
     """From the meshes to the optimum. With a `goal`, the textbook way."""
+    before = _factorisations()
     start, k = time.perf_counter(), problem.objective.k or 0.0
     model = Model(problem, bodies, problem.mesh.degree)
     if goal:
         objective, evaluations = baselines.textbook(model, k, goal)
-        factorisations = 2 * evaluations
     else:
         progress = Progress(problem.solver.max_evaluations)
         objective = method_for(model, progress).optimise(k).best.objective
-        evaluations, factorisations = progress.evaluations, model.physical.counts["factorisations"]
-        factorisations += evaluations * (problem.solver.method == "full-space")
+        evaluations = progress.evaluations
     return {
         "unknowns": model.space.dim(),
         "seconds": time.perf_counter() - start,
         "objective": objective,
         "evaluations": evaluations,
-        "factorisations": factorisations,
+        "factorisations": _factorisations() - before,
     }
 
 
 def _evaluation(problem: fc.Problem, bodies: Bodies, _: float) -> Figures:
     """J and its gradient, under one load and under three with the same supports; and the floor."""
-    figures: Figures = {}
-    for name, each in (("one", problem), ("three", problem.replace(_THREE_LOADS))):
-        model = Model(each, bodies, each.mesh.degree)
-        objective, times = TapedObjective(model, 1.0), []
-        for n in range(_REPEATS + 1):
-            start = time.perf_counter()
-            objective.evaluate(model.no_cloak() + 0.1 * (n + 1))
-            times.append(time.perf_counter() - start)
-        figures[name] = min(times)
-        model.physical.release()
-    figures["floor"], figures["solver"] = baselines.floor(model, _REPEATS)
-    return figures | {"unknowns": model.space.dim()}
+    one, three = (Model(x, bodies, x.mesh.degree) for x in (problem, problem.replace(_THREE_LOADS)))
+    solver = min(baselines.SOLVERS, key=lambda name: _least_times(baselines.floor(one, name)))
+    values = itertools.count(0.1, 0.01)
+
+    def evaluation(model: Model) -> Callable[[], object]:
+        objective = TapedObjective(model, 1.0)
+        return lambda: objective.evaluate(model.no_cloak() + next(values))
+
+    times = _least_times(baselines.floor(one, solver), evaluation(one), evaluation(three))
+    return {"times": times, "solver": solver, "unknowns": one.space.dim()}
+
+
+def _least_times(*steps: Callable[[], object]) -> list[float]:
+    """The steps take turns, so that a machine whose speed drifts treats them alike."""
+    times = [[timeit.timeit(step, number=1) for step in steps] for _ in range(_REPEATS)]
+    return [min(each) for each in zip(*times, strict=True)]
 
 
 def _repetition(problem: fc.Problem, _: Bodies, count: float) -> Figures:
@@ -85,6 +97,7 @@ _KINDS: dict[str, Callable[[fc.Problem, Bodies, float], Figures]] = {
 
 
 def main(request: dict[str, Any]) -> None:
+    PETSc.Log.begin()
     measure, number = _KINDS[request["kind"]], request["number"]
     problem = fc.example(request["example"], request["changes"])
     # A coarse run first loads every kernel.

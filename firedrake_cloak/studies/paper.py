@@ -96,7 +96,7 @@ class Study:
         return climb(
             problem.replace({"objective.weights": problem.table[row]}),
             self.output / "designs" / f"{self.example}-ours-{title}",
-            RUNGS[2:4] if self.quick else RUNGS[2:],
+            RUNGS[2:4] if self.quick else RUNGS,
             lambda result: _design_mean(result, "verified"),
             shortfall,
         )
@@ -104,13 +104,20 @@ class Study:
     def _beside_paper(self, results: dict[str, fc.Result], column: str) -> Rows:
         printed = published.EFFICACY[self.example]
         header, *rows = table_rows(results, column, averaged=printed[published.NO_CLOAK])
-        loads, table = header[1 : header.index("mean")], [header]
+        mean, table = header.index("mean"), [header]
         for name, row in zip((published.NO_CLOAK, *results), rows, strict=True):
             table.append(row)
-            if entries := printed.get(name):
-                values = [*map(entries.get, loads), fmean(entries.values())]
-                cells = [f"{name}, paper", *(f"{100 * x:.1f}" if x else "" for x in values)]
-                table.append(cells + [""] * (len(header) - len(cells)))
+            if name in printed:
+                entries = printed[name] | {"mean": published.MEANS[self.example][name]}
+                cells = (f"{100 * entries[n]:.1f}" if n in entries else "" for n in header[1:])
+                table.append([f"{name}, paper", *cells])
+        # Where the geometry is our own choice, this compares better than ĝ does.
+        shares = [
+            f"{100 * float(row[mean]) / float(table[1 + row[0].endswith('paper')][mean]):.0f}"
+            for row in table[1:]
+        ]
+        for row, share in zip(table, ["of no cloak", *shares], strict=True):
+            row.insert(mean + 1, share)
         return table
 
     def _draw(self, problem: fc.Problem, results: dict[str, fc.Result]) -> None:
@@ -129,7 +136,8 @@ class Study:
 
         def draw() -> None:
             write_figure(self._path("geometry.png"), sketch_figure(problem, first.domain))
-            write_figure(self._path("moduli.png"), moduli_figure(snapshots))
+            for row, snapshot in snapshots.items():
+                write_figure(self._path(f"moduli-{row}.png"), moduli_figure(snapshot))
             write_figure(self._path("stress.png"), stress_figure(first.domain, stresses, loads))
             write_figure(self._path("continuation.png"), continuation_figure(paths))
 

@@ -54,5 +54,16 @@ EFFICACY = {
     ),
 }
 
+# As printed, for the rows above in order. Some differ from the means of the rounded entries.
+MEANS = {
+    example: {row: mean / 100 for row, mean in zip(EFFICACY[example], means, strict=True)}
+    for example, means in {
+        "hole": [26.8, 8.2, 8.6, 12.6, 7.9, 9.4, 9.3, 6.4, 6.5],
+        "carpet": [89.5, 9.8, 9.8, 9.4],
+        "rectangle": [17.9, 5.5, 5.2, 10.6, 5.3, 5.3, 15.7, 4.0, 4.2],
+        "disks": [21.2, 1.8, 1.8, 2.0, 2.0, 2.8, 2.0, 1.7, 2.1],
+    }.items()
+}
+
 # The paper gives no mesh. On this one, the hole's no-cloak row comes out as printed.
 MESH = {"mesh.degree": 1, "mesh.size": 0.35, "mesh.grading": 1}
