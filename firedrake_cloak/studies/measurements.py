@@ -3,7 +3,6 @@
 import gc
 import itertools
 import json
-import resource
 import sys
 import time
 import timeit
@@ -36,6 +35,12 @@ _THREE_LOADS = {
 def _factorisations() -> int:
     """By PETSc's own count."""
     return int(PETSc.Log.Event("MatCholFctrNum").getPerfInfo()["count"])
+
+
+def _megabytes(key: str) -> float:
+    """From Linux's status file: getrusage's peak would include the parent process's."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(key)) / 2**10
 
 
 def _design(problem: fc.Problem, bodies: Bodies, goal: float) -> Figures:
@@ -84,8 +89,7 @@ def _repetition(problem: fc.Problem, _: Bodies, count: float) -> Figures:
     for _n in range(max(int(count), 1)):
         fc.design(problem)
         gc.collect()
-        pages = int(Path("/proc/self/statm").read_text().split()[1])
-        resident.append(pages * resource.getpagesize() / 2**20)
+        resident.append(_megabytes("VmRSS"))
     return {"resident": resident}
 
 
@@ -107,7 +111,7 @@ def main(request: dict[str, Any]) -> None:
     )
     bodies = bodies_of(problem, Mesh.read(Path(request["mesh"])))
     figures = measure(problem, bodies, number)
-    peak = bodies.comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10)
+    peak = bodies.comm.allreduce(_megabytes("VmHWM"))
     parallel.say(json.dumps(figures | {"peak": peak}))
 
 
