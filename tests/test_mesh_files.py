@@ -221,6 +221,14 @@ def test_a_truncated_file_is_refused(tmp_path, name, options):
             build_domain(plate(path))
 
 
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8", "\r")])
+def test_a_geo_source_as_editors_save_it(tmp_path, encoding, newline):
+    source = ROOT / "meshes" / "plate.geo"
+    (tmp_path / "part.geo").write_bytes(source.read_bytes())
+    (tmp_path / "a.geo").write_text('// é\nInclude "part.geo";\n', encoding, newline=newline)
+    assert read_mesh(tmp_path / "a.geo").same_as(read_mesh(source))
+
+
 def test_a_geo_source_may_not_run_programs(tmp_path):
     (tmp_path / "a.geo").write_text(f'SystemCall "touch {tmp_path / "ran"}";\n')
     with pytest.raises(fc.InputError, match="runs programs"):

@@ -23,6 +23,7 @@ from firedrake_cloak.meshing.mesh import Mesh
 from firedrake_cloak.problem.files import decode
 
 _RUNS_PROGRAMS = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun)\b")
+_NAMES_A_FILE = re.compile(r'((?:Include|Merge|ShapeFromFile)\s*\(?\s*)"([^"]*)"')
 
 
 def read_msh(path: Path) -> Mesh:
@@ -49,7 +50,15 @@ def read_msh(path: Path) -> Mesh:
 
 def read_geo(path: Path, size: float | None, max_cells: int) -> Mesh:
     _refuse_programs(path, set())
-    return _ask_gmsh(path, size or 0.0, max_cells)
+    content = path.read_bytes()
+    if b"\0" not in content and not re.search(rb"\r(?!\n)", content):
+        return _ask_gmsh(path, size or 0.0, max_cells)
+    # gmsh reads neither UTF-16 nor lines that end in CR alone, so it gets a copy.
+    text = _NAMES_A_FILE.sub(lambda m: f'{m[1]}"{path.parent.resolve() / m[2]}"', decode(content))
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        copy.write_text(text, encoding="utf-8")
+        return _ask_gmsh(copy, size or 0.0, max_cells)
 
 
 def _refuse_programs(path: Path, seen: set[Path]) -> None:
@@ -58,9 +67,9 @@ def _refuse_programs(path: Path, seen: set[Path]) -> None:
     code = re.sub(r'"[^"]*"|//[^\n]*|/\*.*?\*/', " ", text, flags=re.S)
     if found := _RUNS_PROGRAMS.search(code):
         raise MeshError(f"{path.name} runs programs with {found[0]}. Mesh it in gmsh yourself.")
-    for name in re.findall(r'(?:Include|Merge)\s*\(?\s*"([^"]*\.geo)"', text):
-        if (path.parent / name).is_file() and (path.parent / name).resolve() not in seen:
-            _refuse_programs(path.parent / name, seen)
+    for other in (path.parent / name for _, name in _NAMES_A_FILE.findall(text)):
+        if other.suffix == ".geo" and other.is_file() and other.resolve() not in seen:
+            _refuse_programs(other, seen)
 
 
 def _read_version_2(path: Path) -> Mesh:
