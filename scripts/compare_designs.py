@@ -12,7 +12,7 @@ def main(arguments: list[str]) -> int:
     options = parser.parse_args(arguments)
     from firedrake_cloak.studies.beyond import compare_designs
 
-    compare_designs(options.output, {})
+    compare_designs(options.output)
     return 0
 
 

@@ -1,10 +1,9 @@
 """What anisotropy and a worst-case objective gain over the paper's design for the hole."""
 
 import math
-from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 import firedrake_cloak as fc
 from firedrake_cloak import parallel
@@ -17,20 +16,18 @@ from firedrake_cloak.tabulating import write_table
 _SAME_DISTANCE = 0.005
 
 
-def compare_designs(output: Path, changes: Mapping[str, Any]) -> None:
-    """`changes` apply to every example."""
-    tables = {"materials": _materials(output, changes), "robust": _robust(changes)}
-    for name, rows in tables.items():
-        parallel.on_root(lambda: write_table(output / name, rows))  # noqa: B023
+def compare_designs(output: Path) -> None:
+    for name, rows in (("materials", _materials(output)), ("robust", _robust())):
+        parallel.on_root(partial(write_table, output / name, rows))
         parallel.say(aligned(rows) + "\n")
 
 
-def _materials(output: Path, changes: Mapping[str, Any]) -> Rows:
+def _materials(output: Path) -> Rows:
     rows, curves = [["material", "k", "distance", "verified mean %"]], {}
-    top = fc.example("hole-anisotropic", changes).objective.k or 0.0
+    top = fc.example("hole-anisotropic").objective.k or 0.0
     for material, name in (("isotropic", "hole"), ("anisotropic", "hole-anisotropic")):
         result = climb(
-            fc.example(name, changes),
+            fc.example(name),
             output / material,
             RUNGS[2::2],
             lambda result: fmean(each.verified for each in result.efficacy.values()),
@@ -45,10 +42,10 @@ def _materials(output: Path, changes: Mapping[str, Any]) -> Rows:
     return rows
 
 
-def _robust(changes: Mapping[str, Any]) -> Rows:
-    problem = fc.example("hole-robust", changes)
+def _robust() -> Rows:
+    problem = fc.example("hole-robust")
     robust = fc.design(problem)
-    plain = design_at_distance(fc.example("hole", changes), robust.distance, robust.k)
+    plain = design_at_distance(fc.example("hole"), robust.distance, robust.k)
     rows = [["design", "k", "distance", *(f"worst of {name} %" for name in problem.loads)]]
     rows.append(
         ["no cloak", "", "", *(percent(robust.worst_case[n].no_cloak) for n in problem.loads)]

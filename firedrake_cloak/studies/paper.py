@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 
@@ -44,7 +45,7 @@ class Study:
             "ours": self._beside_paper(ours, "verified"),
         }
         for reading, table in tables.items():
-            parallel.on_root(lambda: write_table(self._path(reading), table))  # noqa: B023
+            parallel.on_root(partial(write_table, self._path(reading), table))
         self._draw(problem, ours)
         parts = [f"{self.example}, {name} (%)\n{aligned(table)}" for name, table in tables.items()]
         parts += [

@@ -24,7 +24,13 @@ def reproduce(examples: Sequence[str], output: Path, quick: bool, jobs: int) -> 
         reports = list(map(_study, *tasks))
     else:
         with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-            reports = list(pool.map(_study, *tasks))
+            try:
+                reports = list(pool.map(_study, *tasks))
+            except BaseException:
+                # The pool would otherwise go on with the examples that it has queued.
+                for worker in multiprocessing.active_children():
+                    worker.terminate()
+                raise
     parallel.say("\n\n".join(text for text, _ in reports))
     parallel.note(f"wrote the tables and figures to {output}")
     return 0 if all(converged for _, converged in reports) else 1
