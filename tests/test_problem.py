@@ -56,6 +56,7 @@ def test_weights_sum_to_one_and_default_to_all_loads():
         ({"loads.XT.traction.lfet": [1, 0]}, ["Did you mean 'left'", "right, bottom"]),
         ({"mesh.degree": 3}, ["mesh.degree", "1 to 2"]),
         ({"mesh.file": "plate.msh"}, ["mesh.file", "not both"]),
+        ({"design.bounds": [1e9, 1e12]}, ["design.bounds", "not moduli"]),
         ({"design.bounds": [10, 1]}, ["design.bounds", "lower bound"]),
         ({"design.bounds": [0.1, 10], "solver.method": "full-space"}, ["cannot honour"]),
         ({"design.bounds": [0.1, 10], "solver.method": "newton-cg"}, ["cannot honour"]),

@@ -77,6 +77,8 @@ def read_design(table: Table, objective: Objective) -> DesignOptions:
     bounds = table.numbers("bounds", 2, positive=True) if "bounds" in table else None
     if bounds and len(table.faults.messages) == before and bounds[0] >= bounds[1]:
         table.expect("bounds", "the lower bound and then a greater upper one, as in [0.1, 10]")
+    elif bounds and not (bounds[0] < 1e9 and bounds[1] > 1e-9):
+        table.expect("bounds", "factors of the medium's moduli, not moduli, as in [0.1, 10]")
     if material == "anisotropic":
         if bounds:
             table.fault("bounds", "an anisotropic tensor cannot be bounded. Lower k instead.")

@@ -73,7 +73,7 @@ class Study:
         goal = fmean(printed[load] for load in result.problem.objective.weights)
         figure = tradeoff_figure(curve, "verified ĝ under the design loads, %", goal)
         parallel.on_root(lambda: write_figure(path, figure))
-        return f"The paper's {row} design is out of reach under its own loads. See {path}."
+        return f"No k up to {result.curve[-1].k:.0e} matches the paper's {row} design. See {path}."
 
     def _as_published(self, problem: fc.Problem, row: str) -> fc.Result:
         """The paper's k cannot be recovered, so take the one nearest to its same-load entries."""
