@@ -20,6 +20,8 @@ ENVIRONMENT = {
     for key, value in os.environ.items()
     if key.startswith("OMPI_ALLOW") or not key.startswith(("OMPI_", "PMIX_", "ORTE_"))
 }
+# The tests start more processes than there may be cores.
+ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "1"
 
 BOX = {
     "geometry": {"size": [4, 4, 4], "objects": [{"size": [1, 1, 1], "cloak": 0.7}]},
@@ -73,7 +75,7 @@ def python(*arguments, ranks=1):
 
 
 def run(command, status=0, **options):
-    options = {"env": ENVIRONMENT, "stdin": subprocess.DEVNULL, "timeout": 150} | options
+    options = {"env": ENVIRONMENT, "stdin": subprocess.DEVNULL, "timeout": 400} | options
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr

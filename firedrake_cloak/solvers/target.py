@@ -3,10 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from firedrake_cloak.arrays import Floats
-from firedrake_cloak.solvers.model import Model
 from firedrake_cloak.solvers.progress import Iterate, Method, Outcome
+
+if TYPE_CHECKING:  # result folders hold CurvePoints, and open without Firedrake
+    from firedrake_cloak.solvers.model import Model
 
 # A design within this fraction under the target is mild enough.
 _CLOSE = 0.02
@@ -25,7 +28,7 @@ class CurvePoint:
 
 
 def reach_target(
-    model: Model,
+    model: "Model",
     method: Method,
     verified: Callable[[Floats], float],
     start: Iterate | None,
