@@ -1,12 +1,18 @@
+import fcntl
 import sys
 
-import helpers  # noqa: F401 - notes the environment before any test starts MPI
 import pytest
+from helpers import hold_cores
 
 from firedrake_cloak.cli import main
 
 # PETSc would take pytest's arguments for its own, and complain of them after the summary.
 del sys.argv[1:]
+
+
+@pytest.fixture(autouse=True)
+def cores(tmp_path_factory):
+    yield from hold_cores(tmp_path_factory, fcntl.LOCK_SH)
 
 
 @pytest.fixture

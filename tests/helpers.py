@@ -1,5 +1,6 @@
 """Small problems, and ways to run our programs as users do."""
 
+import fcntl
 import json
 import os
 import subprocess
@@ -20,8 +21,6 @@ ENVIRONMENT = {
     for key, value in os.environ.items()
     if key.startswith("OMPI_ALLOW") or not key.startswith(("OMPI_", "PMIX_", "ORTE_"))
 }
-# The tests start more processes than there may be cores.
-ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "1"
 
 BOX = {
     "geometry": {"size": [4, 4, 4], "objects": [{"size": [1, 1, 1], "cloak": 0.7}]},
@@ -80,6 +79,13 @@ def run(command, status=0, **options):
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def hold_cores(tmp_path_factory, kind):
+    """Ranks that share their cores with another test take ten times longer."""
+    with (tmp_path_factory.getbasetemp().parent / "cores.lock").open("w") as file:
+        fcntl.flock(file, kind)
+        yield
 
 
 def summary(folder):

@@ -1,10 +1,11 @@
 """Every command and method on 2 and 3 ranks, against one."""
 
+import fcntl
 import json
 import re
 
 import pytest
-from helpers import ROOT, box, python, run, small, summary, write_problem
+from helpers import ROOT, box, hold_cores, python, run, small, summary, write_problem
 
 import firedrake_cloak as fc
 from firedrake_cloak import registry
@@ -31,6 +32,11 @@ VARIANTS = {
     ),
     "3D": lambda: box({"solver.linear": "iterative", "objective.k": 30, "objective.weights": "XT"}),
 }
+
+
+@pytest.fixture(autouse=True, scope="module")
+def cores(tmp_path_factory):
+    yield from hold_cores(tmp_path_factory, fcntl.LOCK_EX)
 
 
 def on_ranks(ranks, commands, cwd):

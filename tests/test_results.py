@@ -49,6 +49,8 @@ def test_a_moved_folder_opens_whole(saved, tmp_path):
 
 def test_the_format_1_folder_opens():
     stored, result = summary(DATA / "format-1"), fc.load_result(DATA / "format-1")
+    # The ranges are computed again, with this machine's rounding.
+    assert result.to_dict()["ranges"]["mu"] == pytest.approx(stored.pop("ranges")["mu"], rel=1e-12)
     assert {key: result.to_dict()[key] for key in stored} == stored
     assert result.objective == pytest.approx(30.918829, rel=1e-6)
     assert result.reduced_functional([result.xi, result.eta]) == pytest.approx(result.objective)

@@ -136,6 +136,7 @@ class Result(Record):
         properties, record = self.properties, self.to_json()
         history = record.pop("history")
         return {
+            "format": folder.FORMAT,
             **record,
             "misfit": self.problem.objective.misfit,
             "weights": dict(self.problem.objective.weights),
