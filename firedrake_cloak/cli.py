@@ -99,19 +99,15 @@ def _setting(setting: str) -> tuple[str, Any]:
 
 
 def _design(options: Namespace) -> int:
-    problem = _problem(options)
-    note(f"designing {problem.source}; a first run also compiles kernels")
-    result = fc.design(
-        problem,
-        callback=console.LiveProgress(),
+    result = console.design_live(
+        _problem(options),
+        options.output,
         start=options.start and fc.load_result(options.start),
-        output=options.output,
         resume=options.resume,
         overwrite=options.overwrite,
         plots=not options.no_plots,
     )
-    if result.status == "interrupted":
-        note(f"interrupted: the best design so far is in {options.output}. Go on with --resume.")
+    if result is None:
         return 1
     say(str(result))
     console.warn(result.warnings)

@@ -6,8 +6,10 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NoReturn
 
+import firedrake_cloak as fc
 from firedrake_cloak import parallel
 from firedrake_cloak.errors import InputError, SolveError
 
@@ -44,6 +46,16 @@ class LiveProgress:
                 f"J {iterate.objective:<12.7g} residual {iterate.residual:.1e}  "
                 + "  ".join(loads[:4])
             )
+
+
+def design_live(problem: fc.Problem, output: Path, **options: Any) -> "fc.Result | None":
+    """`design` with progress. None means that it was interrupted, and the user has been told."""
+    parallel.note(f"designing {problem.source}; a first run also compiles kernels")
+    result = fc.design(problem, callback=LiveProgress(), output=output, **options)
+    if result.status != "interrupted":
+        return result
+    parallel.note(f"interrupted: the best design so far is in {output}. Go on with --resume.")
+    return None
 
 
 def warn(warnings: list[str]) -> None:

@@ -73,7 +73,7 @@ def _draw_load(axes: Any, domain: Domain, load: Load) -> None:
             solid = domain.roles[owners] != Role.VOID
             ends, centres = (
                 mesh.points[facets[solid]],
-                mesh.points[mesh.cells[owners[solid]]].mean(axis=1),
+                mesh.centres[owners[solid]],
             )
             axes.add_collection(
                 LineCollection(
@@ -89,7 +89,7 @@ def _draw_load(axes: Any, domain: Domain, load: Load) -> None:
             )
             _arrows(axes, at + 0.62 * reach * normals, vectors, 0.85 * reach, colour)
     if load.body_force is not None:
-        centres = mesh.points[mesh.cells[domain.roles < Role.CLOAK]].mean(axis=1)
+        centres = mesh.centres[domain.roles < Role.CLOAK]
         at = centres[_spread(centres, 1.3 * reach)]
         _arrows(axes, at, _vectors(load.body_force, at), 0.7 * reach, _FORCE)
 

@@ -59,6 +59,10 @@ class Mesh:
     def extent(self) -> Floats:
         return np.asarray(np.ptp(self.points, axis=0))
 
+    @property
+    def centres(self) -> Floats:
+        return np.asarray(self.points[self.cells].mean(axis=1))
+
     @cached_property
     def _facet_ids(self) -> Indices:
         return row_ids(facets_of(self.cells))

@@ -25,7 +25,7 @@ def parts(mesh: Mesh, chosen: Mask) -> Indices:
 
 
 def defects(mesh: Mesh) -> Iterator[str]:
-    centres = mesh.points[mesh.cells].mean(axis=1)
+    centres = mesh.centres
     flat = np.flatnonzero(mesh.quality() < _DEGENERATE)
     if len(flat):
         yield (

@@ -57,9 +57,7 @@ class Bodies:
 
     @cached_property
     def body_cells(self) -> Numbering:
-        mesh = self.domain.mesh
-        centres = mesh.points[mesh.cells].mean(axis=1)
-        return Numbering(fd.FunctionSpace(self.body, "DG", 0), centres)
+        return Numbering(fd.FunctionSpace(self.body, "DG", 0), self.domain.mesh.centres)
 
     @cached_property
     def moduli(self) -> fd.Function:

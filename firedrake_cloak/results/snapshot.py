@@ -38,7 +38,7 @@ def take_snapshot(model: Model, design: Floats, k: float) -> Snapshot:
     medium, mesh = model.problem.material, domain.mesh
     vertices = fd.VectorFunctionSpace(bodies.body, "CG", 1)
     nodes = Numbering(vertices, mesh.points)
-    centres = mesh.points[mesh.cells].mean(axis=1)
+    centres = mesh.centres
 
     def sampled(rows: Floats) -> dict[str, Floats]:
         values = (fd.Function(vertices).interpolate(as_function(model.space, row)) for row in rows)

@@ -12,12 +12,8 @@ from firedrake_cloak.studies.published import EFFICACY, NO_CLOAK
 
 def design_carpet(problem: fc.Problem, output: Path, resume: bool, overwrite: bool) -> int:
     """The exit status."""
-    note("designing the carpet; a first run also compiles kernels")
-    result = fc.design(
-        problem, callback=console.LiveProgress(), output=output, resume=resume, overwrite=overwrite
-    )
-    if result.status == "interrupted":
-        note(f"interrupted: the best design so far is in {output}. Go on with --resume.")
+    result = console.design_live(problem, output, resume=resume, overwrite=overwrite)
+    if result is None:
         return 1
     summary = result.to_dict()
     header, *rows = text.efficacy_rows("load", summary["efficacy"])
