@@ -38,6 +38,16 @@ def test_nothing_branches_on_the_name_of_a_design_space_or_a_theory():
     assert found == []
 
 
+def test_no_solver_or_check_asks_whether_the_cloak_is_a_pad():
+    general = ("api", "checks", "reduced", "fullspace", "forward")
+    found = [
+        f"{path}:{node.lineno}"
+        for path, node in nodes(ast.Attribute)
+        if path.parts[0] in general and node.attr == "pad" and ast.unparse(node.value) != "np"
+    ]
+    assert found == []
+
+
 def test_a_new_design_space_is_one_file_and_one_line(monkeypatch):
     class Scaled(DesignSpace):
         controls = ("scale",)

@@ -49,12 +49,13 @@ def head_start(
 
 def _suits(model: Model) -> bool:
     problem = model.problem
-    # Waves, peak stresses and sharp interfaces all need the finer mesh.
+    # Waves and peak stresses need the finer mesh.
     delicate = model.has_frequency or problem.objective.stress_limit
     return (
         problem.solver.coarse
         and is_meshed_by_us(problem.mesh, problem.geometry)
-        and not (delicate or len(model.design_space.stages) > 1 or model.bodies.domain.pad)
+        and model.design_space.suits_coarse_start()
+        and not delicate
         and model.systems[0].space.dim() >= _LEAST_UNKNOWNS
     )
 

@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from firedrake_cloak.api.assessing import assess, verified_efficacy
 from firedrake_cloak.api.coarsening import head_start
 from firedrake_cloak.api.preparing import model_of
 from firedrake_cloak.api.result import Result, refuse_others_files
@@ -18,11 +17,13 @@ from firedrake_cloak.api.target import reach_target
 from firedrake_cloak.base import parallel
 from firedrake_cloak.base.arrays import Floats
 from firedrake_cloak.base.errors import InputError
+from firedrake_cloak.checks.efficacy import design_efficacy
 from firedrake_cloak.checks.sweeps import with_frequencies
 from firedrake_cloak.checks.verifier import Verifier
 from firedrake_cloak.forward.model import Model
 from firedrake_cloak.meshing.building import build_domain
 from firedrake_cloak.meshing.domain import Domain
+from firedrake_cloak.parts.verifier import verifier_of
 from firedrake_cloak.problem.catalog import PYTHON
 from firedrake_cloak.problem.design import space_class
 from firedrake_cloak.problem.physics import is_python
@@ -91,12 +92,12 @@ def run_design(
     path = None if output is None else Path(output)
     domain, saved = parallel.on_root(lambda: _open(problem, path, resume, overwrite, plots))
     model = model_of(problem, domain, grouped=True)
-    verifier = Verifier(model)
+    verifier = verifier_of(model)
     record = _search(verifier, saved, start, path, callback)
     result = Result(problem, domain, record, model.bodies)
     if record.status != "interrupted":
         wider = with_frequencies(model, record.rounds)
-        result.assess(verifier if wider is model else Verifier(wider))
+        result.assess(verifier if wider is model else verifier_of(wider))
         if path:
             result.complete(path, plots)
     model.release()
@@ -150,7 +151,7 @@ def _search(
 
             def verified(design: Floats | None) -> float:
                 cases = with_frequencies(model, record.rounds).cases
-                return verified_efficacy(verifier, cases, design)
+                return design_efficacy(verifier, cases, design)
 
             outcome = reach_target(model, solver, verified, first, record.curve)
         record = parallel.on_root(lambda: _conclude(record, outcome, solver.name, progress))
@@ -233,7 +234,7 @@ def evaluate(problem: Problem, design: Result | None = None) -> Assessment:
         SolveError: An elasticity problem could not be solved.
     """
     if design is None:
-        return assess(Verifier(model_of(problem, grouped=True)), None)
+        return verifier_of(model_of(problem, grouped=True)).assess(None)
     table = design.problem.tables()["design"]
     if is_python(table["material"]):  # a folder has only its mark
         own = [each.design.material for each in (design.problem, problem)]
@@ -243,7 +244,7 @@ def evaluate(problem: Problem, design: Result | None = None) -> Assessment:
     free = {"objective.m": 1, "objective.alpha": 1, "solver.method": None}
     free |= {"objective.volume_limit": None, "objective.minimise": None}
     model = model_of(problem.replace({"design": table} | free), grouped=True)
-    return assess(Verifier(model), _carry(design, model))
+    return verifier_of(model).assess(_carry(design, model))
 
 
 @untaped()

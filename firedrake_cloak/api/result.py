@@ -11,14 +11,13 @@ from typing import Any
 
 import firedrake as fd
 
-from firedrake_cloak.api.assessing import examine
 from firedrake_cloak.api.checkpoint import write_checkpoint
 from firedrake_cloak.api.preparing import bodies_of
 from firedrake_cloak.base import parallel
 from firedrake_cloak.base.arrays import Floats
 from firedrake_cloak.base.errors import InputError
 from firedrake_cloak.checks.sweeps import with_frequencies
-from firedrake_cloak.checks.verifier import CUSTOM, Verifier
+from firedrake_cloak.checks.verifier import CUSTOM
 from firedrake_cloak.forward.bodies import Bodies, medium_at_nodes
 from firedrake_cloak.forward.design_field import DesignField
 from firedrake_cloak.forward.discretise import discretise
@@ -27,10 +26,12 @@ from firedrake_cloak.forward.model import Batch, Model
 from firedrake_cloak.materials.design_space import design_space_of
 from firedrake_cloak.meshing.building import build_domain
 from firedrake_cloak.meshing.domain import Domain
+from firedrake_cloak.parts.verifier import PartVerifier, verifier_of
 from firedrake_cloak.problem.physics import is_python
 from firedrake_cloak.problem.problem import Problem
 from firedrake_cloak.reduced.objective import TapedObjective
 from firedrake_cloak.reduced.tape import untaped
+from firedrake_cloak.report.made import with_step
 from firedrake_cloak.report.result_writer import ResultWriter, planned_files
 from firedrake_cloak.report.text import describe
 from firedrake_cloak.results import folder, manifest
@@ -214,9 +215,9 @@ class Result(Record):
         return with_frequencies(discretise(self.problem, self._bodies), self.rounds)
 
     @untaped()
-    def assess(self, verifier: Verifier | None = None) -> tuple[Assessment, Snapshot]:
+    def assess(self, verifier: PartVerifier | None = None) -> tuple[Assessment, Snapshot]:
         """Solve for the figures and the fields again."""
-        found = examine(verifier or Verifier(self._model), self.values, self.k)
+        found = with_step(*(verifier or verifier_of(self._model)).examine(self.values, self.k))
         found[0].warnings.extend(self.rounds.get("warnings", ()))
         (self._assessment, self._snapshot), self._stored = found, {}
         return found

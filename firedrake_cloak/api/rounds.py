@@ -15,7 +15,7 @@ from firedrake_cloak.forward.objective import Objective, objective_of, with_case
 from firedrake_cloak.forward.refinement import Refinement
 from firedrake_cloak.fullspace.newton import FullSpace
 from firedrake_cloak.parts.baseline import built_volume
-from firedrake_cloak.parts.pad.guidance import guided
+from firedrake_cloak.parts.making import guided
 from firedrake_cloak.parts.space_mapping import SpaceMapping
 from firedrake_cloak.problem import catalog
 from firedrake_cloak.reduced.method import ROUGH_TOLERANCE, ReducedSpace
@@ -41,12 +41,10 @@ class Rounds:
         self._objective = priced(model, own)
         self._method = method_for(model, progress, self._objective)
         self.name = self._method.name
-        # A pad's solid is fitted within the limit as it is made.
-        built = None if model.bodies.domain.pad else partial(built_volume, model)
         listed: list[Any] = [
             len(model.design_space.stages) > 1 and _Stages(model, state),
             bands_of(model) and BandRefinement(model, state),
-            options.volume_limit and VolumeLimit(model, state, built),
+            options.volume_limit and VolumeLimit(model, state, partial(built_volume, model)),
             options.stress_limit and StressLimit(verifier),
             model.design_space.builds and SpaceMapping(model, state),
         ]

@@ -16,7 +16,7 @@ from firedrake_cloak.checks.volume import Volume, VolumeLimit, priced
 from firedrake_cloak.forward.model import Model
 from firedrake_cloak.forward.objective import Objective, objective_of
 from firedrake_cloak.fullspace.newton import FullSpace
-from firedrake_cloak.parts.pad.guidance import guided
+from firedrake_cloak.parts.making import guided
 from firedrake_cloak.problem import catalog
 from firedrake_cloak.problem.problem import Problem
 from firedrake_cloak.problem.settings import unsupported

@@ -85,8 +85,8 @@ def _obstacles(model: Model) -> dict[str, str]:
             found[case.title] = "CalculiX has no direct solve at a frequency"
         elif own or not theory.deck_strain:
             found[case.title] = "Abaqus and CalculiX lack the theory that was solved"
-        elif "inverse_map" in model.field.coefficients(body).named:
-            found[case.title] = "the design changes the body's shape, which is in part.step"
+        elif obstacle := model.design_space.deck_obstacle:
+            found[case.title] = obstacle
         elif theory.loads_in_residual and not all(
             isinstance(each, float) for each in case.load.pressure.values()
         ):

@@ -20,17 +20,12 @@ _COLUMNS = ("no_cloak", "design", "verified")
 _MOST_POINTS = 16
 
 
-def design_efficacy(
-    verifier: Verifier,
-    cases: Sequence[LoadCase],
-    design: Floats | None,
-    grams: Callable[[Batch], tuple[Floats, Floats]] | None = None,
-) -> float:
+def design_efficacy(verifier: Verifier, cases: Sequence[LoadCase], design: Floats | None) -> float:
     """The largest verified ĝ of a design case; of their combinations, if that is the objective."""
-    model = verifier.model
+    model, grams = verifier.model, verifier.verified_grams(design)
 
     def largest(batch: Batch) -> float:
-        gram, reference = grams(batch) if grams else verifier.verified_gram(design, batch)
+        gram, reference = grams(batch)
         if model.problem.objective.aggregate == "worst":
             return worst_case(gram, reference)[0]
         return float(efficacy(np.diag(gram), np.diag(reference)).max())

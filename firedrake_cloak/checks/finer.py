@@ -12,7 +12,6 @@ from firedrake_cloak.forward.model import Batch, Model
 from firedrake_cloak.mesh.refining import Subdivision
 from firedrake_cloak.meshing.domain import Domain
 from firedrake_cloak.meshing.finer import finer_domain
-from firedrake_cloak.problem.physics import is_python
 
 # Beyond so many cells, one degree more is much the cheaper; in 3D it always is.
 _MOST_CELLS = 30_000
@@ -20,11 +19,7 @@ _MOST_CELLS = 30_000
 
 @dataclass(frozen=True, eq=False)
 class Finer:
-    """`model` is on a `subdivision` of the design's mesh, or else one degree higher.
-
-    For a pad it is the design's own, and the verified figures come from its part, meshed afresh:
-    cubic elements on a thin wall would take gigabytes.
-    """
+    """`model` is on a `subdivision` of the design's mesh, or else one degree higher."""
 
     coarse: Model
     model: Model
@@ -90,9 +85,6 @@ class Finer:
 def finer_than(model: Model) -> Finer:
     """On all ranks of a group together."""
     problem, bodies = model.problem, model.bodies
-    own_code = is_python(problem.objective.misfit)  # which is not carried over to a part
-    if bodies.domain.pad and not own_code and model.degree > 1:
-        return Finer(model, model, None)
     if _can_subdivide(model, bodies.domain):
         domain, subdivision = finer_domain(bodies.domain)
         return Finer(model, discretise(problem, bodies.on(domain), model.degree), subdivision)

@@ -17,16 +17,6 @@ from firedrake_cloak.physics.loads import LoadCase
 from firedrake_cloak.results.snapshot import Snapshot
 
 
-def _sketch(model: Model, design: Floats) -> Snapshot:
-    """The design alone, without a field."""
-    domain, material = model.bodies.domain, model.design_space
-    medium, smoothed = medium_at_nodes(domain), model.field.smoothed(design)
-    own, plain = (material.properties(each, medium) for each in (smoothed, 0 * design))
-    return Snapshot(
-        material.shaped(domain, smoothed).part, design, material.controls, own, plain, {}, {}, {}
-    )
-
-
 def snapshot_of(verifier: Verifier, findings: list[Findings], design: Floats) -> Snapshot:
     model, shown = verifier.model, verifier.shown
 
@@ -44,11 +34,15 @@ def snapshot_of(verifier: Verifier, findings: list[Findings], design: Floats) ->
         if not len(system.physical.loadings.restraint(case).free):
             vectors["u_virtual"][label] = sample(shown[label], row, virtual=True)
     model.field.assign_design(design)
-    smoothed = model.field.smoothed(design)
+    space, smoothed = model.design_space, model.field.smoothed(design)
+    medium = medium_at_nodes(model.bodies.domain)
     deck, omission = deck_of(model, design, by_label("rows", "u"))
-    whole = replace(
-        _sketch(model, design),
-        domain=model.design_space.shaped(model.bodies.domain, smoothed),
+    whole = Snapshot(
+        space.shaped(model.bodies.domain, smoothed),
+        design,
+        space.controls,
+        space.properties(smoothed, medium),
+        space.properties(0 * design, medium),
         vectors=vectors,
         stresses={body: by_label("stresses", body) for body in BODIES},
         von_mises={body: by_label("von_mises", body) for body in BODIES},

@@ -1,5 +1,6 @@
 """Solves the three bodies for a design, on its own elements and on finer ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -21,6 +22,8 @@ from firedrake_cloak.problem import catalog
 from firedrake_cloak.problem.physics import is_python
 
 CUSTOM = "custom"
+# For a batch: those of u − ũ and of ũ.
+Grams = Callable[[Batch], tuple[Floats, Floats]]
 
 
 class Peak(NamedTuple):
@@ -91,13 +94,6 @@ class Verifier:
         own, finer = self.gauges[False], self.finer
         return Gauge(finer.model.bodies.domain, False, own.length) if finer.subdivision else own
 
-    def _undesigned(self, finer: Responses, batch: Batch) -> tuple[Findings, Floats]:
-        found, refined = Findings([case.name for case in batch]), self.finer.prepared(batch)
-        virtual = finer.virtual(batch)
-        if self.model.degree == 1:  # whose stress is too coarse to compare with
-            self._gauge(found, refined, "no cloak", batch, finer.bare(batch))
-        return found, virtual
-
     def survey(self, design: Floats | None, k: float | None = None) -> list[Findings]:
         """Of every load, over its whole sweep. With `k`, the shown cases' γ is found too."""
         model, ensemble = self.model, self.model.bodies.ensemble
@@ -117,32 +113,33 @@ class Verifier:
         return found
 
     def _examine(
-        self, coarse: Responses, finer: Responses, k: float | None, ensemble: Ensemble, batch: Batch
+        self, own: Responses, finer: Responses, k: float | None, ensemble: Ensemble, batch: Batch
     ) -> Findings:
-        found, refined = Findings([case.name for case in batch]), self.finer.prepared(batch)
-        if refined is self.model:  # until the part as built has been solved
-            found = self._own(coarse, finer, k, batch)[0]
-            found.grams["verified"] = found.grams["design"]
-            return found
-        (own, virtual), (richer, u) = ensemble.share(
-            [partial(self._own, coarse, finer, k, batch), partial(self._verified, finer, batch)]
+        refined = self.finer.prepared(batch)
+
+        def with_finer_virtual() -> tuple[Findings, Floats]:
+            found = self._own(own, k, batch)
+            self.finer.prepared(batch)
+            if self.model.degree == 1:  # whose stress is too coarse to compare with
+                self._gauge(found, refined, "no cloak", batch, finer.bare(batch))
+            return found, finer.virtual(batch)
+
+        (found, virtual), (richer, u) = ensemble.share(
+            [with_finer_virtual, partial(self._verified, finer, batch)]
         )
-        found.absorb(own)
         found.absorb(richer)
         found.grams["verified"] = self._grams(refined, batch, [u], virtual)[0]
         refined.reference.forget(batch)
         return found
 
-    def _own(
-        self, own: Responses, finer: Responses, k: float | None, batch: Batch
-    ) -> tuple[Findings, Floats]:
-        """All that is found on the design's own elements, and the finer ones' ũ."""
+    def _own(self, own: Responses, k: float | None, batch: Batch, gauged: str = "") -> Findings:
+        """All that is found on the design's own elements. u's stress is read in a `gauged` body."""
         model, found = self.model, Findings([case.name for case in batch])
         design, virtual, whole = own.design, own.virtual(batch), own.whole_virtual(batch)
         self._gauge(found, model, "virtual", batch, whole)
         u = self._attempt(found, own, batch)
-        if self.finer.model is model:
-            self._gauge(found, model, "no cloak" if design is None else "cloak", batch, u, "cloak")
+        if gauged:
+            self._gauge(found, model, gauged, batch, u, "cloak")
         shown = {case.name: i for i, case in enumerate(batch) if case.name in self._shown}
         solved = [batch[i] for i in shown.values() if np.isfinite(u[i]).all()]
         if k is not None and design is not None and solved:
@@ -159,9 +156,7 @@ class Verifier:
         if model.degree > 1:
             self._gauge(found, model, "no cloak", batch, bare)
         model.system(batch[0]).physical.rest()
-        richer, virtual = self._undesigned(finer, batch)
-        found.absorb(richer)
-        return found, virtual
+        return found
 
     def _verified(self, finer: Responses, batch: Batch) -> tuple[Findings, Floats]:
         found = Findings([case.name for case in batch])
@@ -235,9 +230,13 @@ class Verifier:
         )
         return {name: reading for name, (reading, _) in read.items()}
 
-    def verified_gram(self, design: Floats | None, batch: Batch) -> tuple[Floats, Floats]:
-        """Those of u − ũ and of ũ for a batch, in the objective's misfit."""
-        model = self.finer.prepared(batch)
-        virtual, misfit = model.reference.virtual(batch), model.misfit(batch[0])
-        errors = model.displacements(self.finer.design(design), batch) - virtual
-        return misfit.gram(errors, virtual), misfit.reference(virtual)
+    def verified_grams(self, design: Floats | None) -> Grams:
+        """In the objective's misfit. All ranks call this together."""
+
+        def grams(batch: Batch) -> tuple[Floats, Floats]:
+            model = self.finer.prepared(batch)
+            virtual, misfit = model.reference.virtual(batch), model.misfit(batch[0])
+            errors = model.displacements(self.finer.design(design), batch) - virtual
+            return misfit.gram(errors, virtual), misfit.reference(virtual)
+
+        return grams

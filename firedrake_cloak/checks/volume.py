@@ -21,7 +21,7 @@ _AIM, _SLACK = 0.99, 0.005
 _STIFFNESS = 10.0
 # A part is built only within this share of the limit.
 _NEAR = 0.15
-_MOST_ROUNDS, _MOST_BUILDS = 10, 2
+_MOST_ROUNDS = 10
 
 
 class Volume:
@@ -60,7 +60,7 @@ class VolumeLimit(Refinement):
         self._model, self._state, self._built = model, state, built
         self._limit = model.problem.objective.volume_limit or 1.0
         self._volume, self._stiffness = Volume(model, self._limit), 0.0
-        self._count = self._builds = 0
+        self._count, self._builds = 0, model.design_space.volume_builds
 
     def prepare(self, objective: Objective, k: float) -> Objective:
         self._stiffness = _STIFFNESS * max(k / natural_k(self._model), 10)
@@ -82,11 +82,11 @@ class VolumeLimit(Refinement):
             return share, share > _AIM + _SLACK, modelled > threshold and share < _AIM - 2 * _SLACK
 
         share, over, spare = judged()
-        if self._built and abs(share - _AIM) < _NEAR and self._builds < _MOST_BUILDS:
-            self._builds += 1
+        if self._built and abs(share - _AIM) < _NEAR and self._builds:
+            self._builds -= 1
             error = self._built(found.design) / self._limit - modelled
             if abs(error - self._state.get("volume_error", 0.0)) < _SLACK:
-                self._builds = _MOST_BUILDS
+                self._builds = 0
             self._state["volume_error"] = error
             share, over, spare = judged()
         self.failure = over * (

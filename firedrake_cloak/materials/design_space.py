@@ -82,8 +82,12 @@ class DesignSpace(ABC):
     stages: tuple[Stage, ...] = (Stage(),)
     # The most parts that are built on the way, to correct the model by space mapping.
     builds = 0
-    # Whether the search sets out from the best plain ring, and is guided by its figures.
-    follows_ring = False
+    # Likewise, to correct the model's volume under objective.volume_limit.
+    volume_builds = 2
+    # Why design.inp cannot describe the cloak, if it cannot.
+    deck_obstacle = ""
+    # In parts/: what makes a model's verifier, and what gives its J and the design to set out from.
+    verifier, guide = "verifier.PartVerifier", "making.unguided"
 
     def __init__(self, options: DesignOptions, medium: Medium, dim: int) -> None:
         self.options, self.medium, self.dim = options, medium, dim
@@ -177,6 +181,10 @@ class DesignSpace(ABC):
     def suits_newton(self, has_frequency: bool) -> bool:
         """Bounds slow Newton's method, but its decades of k pass resonances' local minima."""
         return has_frequency or all(box == FREE for box in self.boxes())
+
+    def suits_coarse_start(self) -> bool:
+        """Sharp interfaces, which the stages lead to, need the finer mesh."""
+        return len(self.stages) == 1
 
     def start(self, domain: "Domain") -> Floats:
         """The design to set out from."""

@@ -46,7 +46,9 @@ class Pad(DesignSpace):
     keys = ("faces", "height", "slope")
     default_k = 1e5
     neutral = False
-    follows_ring = True
+    volume_builds = 0  # its solid is fitted within the limit as it is made
+    deck_obstacle = "the design changes the body's shape, which is in part.step"
+    verifier, guide = "pad.verifying.verifier_for", "pad.guidance.guided"
 
     @classmethod
     def read(cls, table: Table, material: Any, context: Context) -> PadOptions:
@@ -146,6 +148,9 @@ class Pad(DesignSpace):
         return metric
 
     def suits_newton(self, has_frequency: bool) -> bool:
+        return False
+
+    def suits_coarse_start(self) -> bool:
         return False
 
     def start(self, domain: Domain) -> Floats:

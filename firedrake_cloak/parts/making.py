@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 from shapely.errors import GEOSException
 
 from firedrake_cloak.base import parallel
 from firedrake_cloak.base.arrays import Floats
 from firedrake_cloak.base.errors import Faults
+from firedrake_cloak.checks.verifier import Verifier
 from firedrake_cloak.forward.model import Model
+from firedrake_cloak.forward.objective import Objective
 from firedrake_cloak.mesh.cleaning import MeshError
 from firedrake_cloak.meshing.domain import Domain
 from firedrake_cloak.meshing.layer import with_layer
@@ -19,6 +22,16 @@ from firedrake_cloak.problem.problem import Problem
 
 # It gets the design after its design space's filter.
 Maker = Callable[[Problem, Domain, Floats], MeshedPart]
+
+
+def guided(verifier: Verifier, objective: Objective, k: float) -> tuple[Objective, Floats | None]:
+    """J as the design space would have it, and any design to set out from."""
+    guide = catalog.load(f"parts.{verifier.model.design_space.guide}")
+    return cast(tuple[Objective, Floats | None], guide(verifier, objective, k))
+
+
+def unguided(verifier: Verifier, objective: Objective, k: float) -> tuple[Objective, None]:
+    return objective, None
 
 
 def meshed_part(model: Model, design: Floats) -> MeshedPart | None:

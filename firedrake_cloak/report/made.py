@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from firedrake_cloak.base.layout import Rows
+from firedrake_cloak.base.parallel import on_root
 from firedrake_cloak.formats.step import in_ocp_child
 from firedrake_cloak.mesh.cleaning import MeshError
+from firedrake_cloak.results.assessment import Assessment
 from firedrake_cloak.results.part import Part
 from firedrake_cloak.results.snapshot import Snapshot
 
@@ -33,14 +35,20 @@ def exports(snapshot: Snapshot) -> dict[str, Callable[..., None]]:
     return {name: partial(write, how, what) for name, (how, *what) in files.items()}
 
 
-def with_step(part: Part) -> tuple[Part, list[str]]:
-    """A flat part with its STEP file, or else with a warning."""
-    if part.step or not part.layers:
-        return part, []
+def with_step(found: Assessment, snapshot: Snapshot) -> tuple[Assessment, Snapshot]:
+    """With a flat part's STEP file, or with the reason why there is none. On all ranks together."""
+    if not (part := snapshot.part) or part.step:
+        return found, snapshot
+    if not part.layers:
+        absent = {"part.step": "not written: there is no CAD solid. Use part.stl"}
+        omitted = found.omitted if part.source.solid else found.omitted | absent
+        return replace(found, omitted=omitted), snapshot
     try:
-        return replace(part, step=in_ocp_child(_step_of, replace(part, skins={}, intact=()))), []
+        step = on_root(partial(in_ocp_child, _step_of, replace(part, skins={}, intact=())))
     except MeshError as error:
-        return part, [f"There is no part.step: {error}. Make the solid from part.dxf or part.stl."]
+        note = f"There is no part.step: {error}. Make the solid from part.dxf or part.stl."
+        return replace(found, warnings=[*found.warnings, note]), snapshot
+    return found, replace(snapshot, part=replace(part, step=step))
 
 
 def _step_of(part: Part) -> bytes:

@@ -104,7 +104,7 @@ def _continued(method: Method, weights: Iterable[float], best: Iterate | None) -
 
 def _verified(verifier: Verifier, design: np.ndarray) -> Iterator[float]:
     for batch in verifier.model.batches(verifier.model.cases):
-        yield from efficacy(*map(np.diag, verifier.verified_gram(design, batch)))
+        yield from efficacy(*map(np.diag, verifier.verified_grams(design)(batch)))
 
 
 def efficacy_at(curve: Curve, distance: float) -> float | None:

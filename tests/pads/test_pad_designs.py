@@ -12,13 +12,12 @@ from padded_parts import hilly, made, padded, pipe, plate, saved, vessel, whole_
 from scipy.special import kei, keip, ker, kerp
 
 import firedrake_cloak as fc
-from firedrake_cloak.api.assessing import assess
 from firedrake_cloak.api.verification import _every_term
 from firedrake_cloak.checks.taylor import random_design
-from firedrake_cloak.checks.verifier import Verifier
 from firedrake_cloak.mesh.surface import Surface
 from firedrake_cloak.meshing.building import build_domain
 from firedrake_cloak.parts.pad.making import meshed_part
+from firedrake_cloak.parts.verifier import verifier_of
 from firedrake_cloak.reduced.objective import TapedObjective
 
 LIMIT = 300
@@ -95,7 +94,7 @@ def test_the_bare_hole_in_a_sphere_has_the_stress_of_shell_theory(pressed):
 
 
 def test_pressure_acts_on_the_pad_as_on_the_faces_of_its_part(pressed):
-    found = assess(Verifier(pressed), hilly(pressed.bodies.domain, 1))
+    found = verifier_of(pressed).assess(hilly(pressed.bodies.domain, 1))
     each = found.efficacy["inflate"]
     assert "CAD solid" in found.accuracy["basis"]
     assert each.built == pytest.approx(each.design, rel=0.1)

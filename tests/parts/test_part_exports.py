@@ -23,6 +23,8 @@ from firedrake_cloak.meshing.domain import Role
 from firedrake_cloak.parts import lattice_part, thickness, two_phase
 from firedrake_cloak.report import made
 from firedrake_cloak.report.part_step import step_of
+from firedrake_cloak.results.assessment import Assessment
+from firedrake_cloak.results.snapshot import Snapshot
 
 MAKERS = {"thickness": thickness, "two-phase": two_phase, "lattice": lattice_part}
 DOUBLER = {"material": "thickness"}
@@ -189,8 +191,10 @@ def test_an_outline_that_makes_no_solid_is_named_with_its_position(strap, tmp_pa
     part = export(tmp_path, on_part(strap[0], DOUBLER), strap[1], lambda x, y: 0 * x).part
     bow_tie = Edge(np.array([[7.0, 8], [9, 10], [9, 8], [7, 11], [7, 8]]))
     crossed = (replace(part.layers[0], faces=(((bow_tie,),),)),)
-    found, (warning,) = made.with_step(replace(part, layers=crossed, patches=()))
-    assert not found.step
+    snapshot = Snapshot(*[None] * 8, part=replace(part, layers=crossed, patches=()))
+    found, snapshot = made.with_step(Assessment({}, {}, {}, []), snapshot)
+    assert not snapshot.part.step
+    (warning,) = found.warnings
     assert "There is no part.step: the face at (7, 8, " in warning
 
 

@@ -31,7 +31,7 @@ def guided(verifier: Verifier, objective: Objective, k: float) -> tuple[Objectiv
     """
     model = verifier.model
     space, options, domain = model.design_space, model.problem.objective, model.bodies.domain
-    if not space.follows_ring or (height := best_height(model)) is None:
+    if (height := best_height(model)) is None:
         return objective, None
     ring, terms = space.ring(domain, height), objective.misfits
     # A target applies to the largest ĝ, and a user's own measure is left as it is.
