@@ -8,7 +8,9 @@ from scipy.optimize import LbfgsInvHessProduct
 from firedrake_cloak.base.arrays import Floats
 from firedrake_cloak.reduced.search import Search, relative_gradient
 
-_MEMORY = 60
+# The Hessian actions that are remembered, least and most; between those, their entries together.
+# A band has a stiff direction for each resonance and load, and a step must know them all.
+_MEMORY, _MOST_ENTRIES = (60, 400), 5_000_000
 _MOST_ITERATIONS = 200
 _LEAST_DAMPING = 0.05
 
@@ -16,12 +18,13 @@ _LEAST_DAMPING = 0.05
 def minimise(search: Search, start: Floats) -> None:
     z, (value, gradient) = start, search.evaluate(start)
     # The variables make the penalty the preconditioner; earlier Hessian actions improve on it.
-    pairs: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
+    memory = int(np.clip(_MOST_ENTRIES // len(z), *_MEMORY))
+    pairs: deque[tuple[Floats, Floats]] = deque(maxlen=memory)
     gauss_newton, damping = True, 0.0
     while True:
         residual = relative_gradient(float(np.linalg.norm(gradient)), value)
         # The last step need only reach the tolerance.
-        forcing = min(0.15, max(residual**0.5, 0.2 * search.tolerance / max(residual, 1e-300)))
+        forcing = min(0.15, max(residual, 0.2 * search.tolerance / max(residual, 1e-300)))
         step = _newton_step(search, z, gradient, forcing, gauss_newton, pairs, damping)
         for length in 0.5 ** np.arange(12):
             trial, trial_gradient = search.evaluate(z + length * step)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
@@ -31,7 +32,8 @@ def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure
 def draw(make: Callable[[], Figure], path: Path) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in a load's name
-        make().savefig(path, pil_kwargs={"compress_level": 3})
+        # `savefig` would draw it twice.
+        FigureCanvasAgg(make()).print_png(path, pil_kwargs={"compress_level": 3})
 
 
 def plain(text: str) -> str:
