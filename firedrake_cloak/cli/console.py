@@ -1,6 +1,7 @@
 """What all our programs share: arguments, live progress, and failing without a traceback."""
 
 import argparse
+import atexit
 import gc
 import math
 import os
@@ -103,6 +104,7 @@ def run(program: Callable[[list[str]], int], arguments: list[str] | None = None)
         arguments, sys.argv[1:] = sys.argv[1:], []
         # Forms and kernels are millions of objects, and hardly any garbage.
         gc.set_threshold(50_000, 20, 100)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

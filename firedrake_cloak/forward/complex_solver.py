@@ -1,6 +1,5 @@
 """Solves a harmonic system in complex numbers, which a PETSc that is real cannot."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -22,8 +21,8 @@ EVENT = "ComplexFactor"
 class ComplexSolver(LinearSolver):
     """Each node's block of a symmetric matrix A + iB is [[A, −B], [−B, −A]], of a `size`."""
 
-    def __init__(self, matrix: PETSc.Mat, options: Mapping[str, Any], size: int) -> None:
-        super().__init__(matrix, options)
+    def __init__(self, matrix: PETSc.Mat, size: int) -> None:
+        super().__init__(matrix, {})
         starts, columns, _ = matrix.getValuesCSR()
         self._half, counts = size // 2, np.diff(starts)
         real = np.arange(len(counts)) % size < self._half

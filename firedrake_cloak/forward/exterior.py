@@ -65,7 +65,7 @@ class Exterior:
         self._constant = self._with_rim(stiffness[self.kept][:, self.kept], (relief + relief.T) / 2)
         options = linear.direct_options("definite", 1) | linear.BEST_ORDER
         self._inner = (
-            ComplexSolver(self._constant.copy(), {}, equilibrium.space.block_size)
+            ComplexSolver(self._constant.copy(), equilibrium.space.block_size)
             if equilibrium.residual.theory.is_complex
             else linear.LinearSolver(self._constant.copy(), options)
         )

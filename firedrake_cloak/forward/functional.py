@@ -44,8 +44,7 @@ class Functional:
     @cached_property
     def matrix(self) -> PETSc.Mat:
         """The Hessian of a quadratic form."""
-        blocked = self.variables[0].function_space().block_size > 1
-        return fd.assemble(self._bilinear, mat_type="baij" if blocked else "aij").petscmat
+        return fd.assemble(self._bilinear, mat_type="baij").petscmat
 
     def weigh(self, rows: Floats) -> Floats:
         """A quadratic form's matrix times each row: half of the gradient."""

@@ -30,12 +30,11 @@ _UNCOPIED_FROM = 1_000_000
 class Jacobian:
     """A `constant` form plus a `varying` one, which alone is assembled again for a new design.
 
-    A `blocked` matrix is smaller, and quicker to lay out and to fill. Only `TwoLevels` takes it.
+    The matrix has a block for each pair of nodes, which is much quicker to lay out and to fill.
     """
 
-    def __init__(self, constant: Form, varying: Form, blocked: bool = False) -> None:
+    def __init__(self, constant: Form, varying: Form) -> None:
         self._constant, self._varying = constant, varying
-        self._kind = "baij" if blocked else "aij"
         self._matrix: Any = None
         self._parts: dict[Hashable, PETSc.Mat] = {}
         self._holds: Hashable = None
@@ -48,7 +47,7 @@ class Jacobian:
             self._assemblers = [
                 get_assembler(
                     each,
-                    mat_type=self._kind,
+                    mat_type="baij",
                     needs_zeroing=False,
                     allocation_integral_types=tuple(kinds),
                 )
@@ -128,7 +127,9 @@ class Factorisations:
         self._solvers: dict[tuple[Restraint, Hashable], tuple[linear.LinearSolver, Hashable]] = {}
         self.reused, self.room = False, _MOST_KEPT
         self.unused_options: list[str] = []
-        self.has_two_levels = linear.options_for(options, need, False)["pc_type"] == "mg"
+        two_levels = linear.options_for(options, need, False)["pc_type"] == "mg"
+        smoothed = two_levels and loadings.space.block_size > 2 and not options.petsc
+        self._takes_blocks = smoothed or (self._suits_complex and not self.is_iterative)
         # Set by an optimiser, which needs only each change of a solution to a few digits.
         self.is_inexact = False
         # CHOLMOD or the complex solver, with no options of the user's.
@@ -152,13 +153,14 @@ class Factorisations:
             return solver
         if not self.reused and self._need.unknowns > _UNCOPIED_FROM:
             self.release()
-            solver = self._new_solver(assemble())
+            matrix = assemble()
+            solver = self._new_solver(matrix if self._takes_blocks else matrix.convert("aij"))
             jacobian.hand_over()
         else:
             matrix, solver = assemble(), solver or self._spare(restraint)
             if solver:
-                matrix.copy(solver.matrix, PETSc.Mat.Structure.SAME)
-            solver = solver or self._new_solver(linear.copy_of(matrix))
+                linear.copy_into(matrix, solver.matrix)
+            solver = solver or self._new_solver(linear.copy_of(matrix, self._takes_blocks))
         self._solvers[restraint, setting] = solver, version
         self.made[restraint] += 1
         linear.hold(solver.matrix, restraint.fixed)
@@ -190,7 +192,7 @@ class Factorisations:
         if options["pc_type"] not in ("cholesky", "lu"):
             multigrid.guide(matrix, space, motions)
         elif self._suits_complex:
-            return complex_solver.ComplexSolver(matrix, options, space.block_size)
+            return complex_solver.ComplexSolver(matrix, space.block_size)
         elif self._repays_dissection and options["pc_factor_mat_solver_type"] == "cholmod":
             return ordering.Dissected(matrix, options, space)
         return linear.LinearSolver(matrix, options)

@@ -35,7 +35,7 @@ _TWO_LEVELS = {
 }
 # A P1 level up to this size is factorised.
 _COARSE_DIRECT = 40_000
-# By dimension. Under this, minimum degree factorises as fast as METIS, and solves faster.
+# By dimension, at the vertices. Under this, minimum degree factorises as fast as METIS, and solves faster.
 _METIS_FROM = {2: 20_000, 3: 0}
 BEST_ORDER = {"mat_cholmod_nmethods": 3}
 _prefixes = (f"cloak{n}_" for n in itertools.count())
@@ -87,7 +87,7 @@ def options_for(solver: SolverOptions, need: Need, reused: bool) -> dict[str, An
         options = krylov
     else:
         options = direct_options("none" if asked == "lu" else need.symmetry, need.ranks)
-        metis = reused and need.unknowns > _METIS_FROM[need.dim]
+        metis = reused and need.coarse_unknowns > _METIS_FROM[need.dim]
         if metis and options["pc_factor_mat_solver_type"] == "cholmod":
             options |= BEST_ORDER
     return options | dict(solver.petsc)
@@ -116,10 +116,17 @@ def hold(matrix: PETSc.Mat, unknowns: Indices) -> None:
     diagonal.destroy()
 
 
-def copy_of(matrix: PETSc.Mat) -> PETSc.Mat:
-    """PETSc's own copy of a blocked matrix loses its SOR."""
-    if "baij" not in matrix.getType():
-        return matrix.copy()
+def copy_into(matrix: PETSc.Mat, copy: PETSc.Mat) -> None:
+    if matrix.getType() == "seqbaij" and copy.getType() == "seqaij":
+        matrix.convert("seqaij", copy)
+    else:
+        matrix.copy(copy, PETSc.Mat.Structure.SAME)
+
+
+def copy_of(matrix: PETSc.Mat, blocked: bool = False) -> PETSc.Mat:
+    """CHOLMOD and GAMG take no blocks; and PETSc's own copy of a `blocked` matrix loses its SOR."""
+    if not blocked:
+        return matrix.convert("aij", PETSc.Mat())
     # Given a stride of all the rows, it would return the matrix itself.
     size = matrix.getBlockSize()
     first, end = matrix.getOwnershipRange()

@@ -47,10 +47,10 @@ class TwoLevels(linear.LinearSolver):
     def set_coarse(self, matrix: PETSc.Mat, fixed: Indices) -> None:
         """From the matrix in P1, without supports, and the fine unknowns that those hold."""
         if self._coarse is None:
-            self._coarse = matrix.copy()
+            self._coarse = linear.copy_of(matrix)
             guide(self._coarse, self._space, self._motions)
         else:
-            matrix.copy(self._coarse, PETSc.Mat.Structure.SAME)
+            linear.copy_into(matrix, self._coarse)
         held = np.zeros(self.matrix.getLocalSize()[0])
         held[fixed] = 1
         linear.hold(self._coarse, np.flatnonzero(self._at_vertices(held) > 0.5))

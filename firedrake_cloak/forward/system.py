@@ -86,8 +86,7 @@ class System:
             for part in (residual.constant, residual.varying)
         )
         if constant is not None and varying is not None:
-            blocked = space.block_size > 2 and factors.has_two_levels and not self._solver[0].petsc
-            return Equilibrium(residual, loadings, Jacobian(constant, varying, blocked), factors)
+            return Equilibrium(residual, loadings, Jacobian(constant, varying), factors)
         tangent = forms.derivative(residual.whole, (residual.state, fd.TrialFunction(space)))
         return NonlinearEquilibrium(residual, loadings, Jacobian(tangent, Form([])), factors)
 
