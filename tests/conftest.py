@@ -1,9 +1,9 @@
-import fcntl
 import gc
 import os
 import sys
 
 import pytest
+from helpers import MPI_SETTINGS
 
 from firedrake_cloak.cli import main
 
@@ -14,30 +14,23 @@ gc.set_threshold(50_000, 20, 100)
 # The meshes here are so small that kernels take longer to optimise than to run.
 os.environ.setdefault("PYOP2_CFLAGS", "-O1")
 
-# These have the most kernels to compile, and begin first, so that the workers end together.
-LONGEST = ("plate", "methods", "vibration_designs", "finite_strain", "extending", "docs", "built")
+os.environ.update(MPI_SETTINGS)
+
+# These take longest, and begin first, so that the workers end together.
+LONGEST = ("built", "pad_designs", "scripts", "mpi", "plate", "vibration_designs", "finite_strain")
+
+
+def pytest_configure(config):
+    """Each worker keeps to its own cores. Ranks that meet another test wait ten times longer."""
+    if (worker := getattr(config, "workerinput", None)) and hasattr(os, "sched_setaffinity"):
+        cores, count = sorted(os.sched_getaffinity(0)), worker["workercount"]
+        os.sched_setaffinity(0, cores[int(worker["workerid"][2:]) % count :: count] or cores)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file stays with one worker. Tests on several ranks come last, with the kernels ready."""
-
-    def group(item):
-        return "ranks" if item.get_closest_marker("ranks") else item.path.stem.removeprefix("test_")
-
-    turns = {name: n - len(LONGEST) for n, name in enumerate(LONGEST)} | {"ranks": 1}
-    items.sort(key=lambda item: turns.get(group(item), 0))
-    for item in items:
-        item.add_marker(pytest.mark.xdist_group(group(item)))
-
-
-@pytest.fixture(autouse=True)
-def cores(request, tmp_path_factory):
-    """Ranks that share their cores with another test take ten times longer."""
-    alone = request.node.get_closest_marker("ranks")
-    with (tmp_path_factory.getbasetemp().parent / "cores.lock").open("w") as file:
-        fcntl.flock(file, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
-        yield
+    turns = {f"test_{name}": n - len(LONGEST) for n, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: turns.get(item.path.stem, 0))
 
 
 @pytest.fixture

@@ -14,8 +14,15 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "values.json").read_text())
 LOADS = fc.example("hole").tables()["loads"]
+# Ranks may share a core, and need neither a daemon nor a network.
+MPI_SETTINGS = {
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "^openib,ofi,tcp",
+}
 # MPI marks the environment when it starts, and a child must not inherit that.
-ENVIRONMENT = {
+ENVIRONMENT = MPI_SETTINGS | {
     key: value
     for key, value in os.environ.items()
     if key.startswith("OMPI_ALLOW") or not key.startswith(("OMPI_", "PMIX_", "ORTE_"))

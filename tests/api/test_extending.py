@@ -88,7 +88,6 @@ def test_a_mistake_in_the_code_is_named(changes, words):
         fc.design(small(changes))
 
 
-@pytest.mark.ranks
 def test_a_theory_on_two_ranks(tmp_path):
     program = PROGRAMS["heat"].replace('output="heat"', 'output="heat", plots=False')
     for ranks in (1, 2):

@@ -36,9 +36,6 @@ VARIANTS = {
 }
 
 
-pytestmark = pytest.mark.ranks
-
-
 def on_ranks(ranks, commands, cwd):
     """What each command printed, with the exit status on which its ranks agree."""
     listed = json.dumps([[str(each) for each in command] for command in commands])

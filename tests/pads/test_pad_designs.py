@@ -132,7 +132,6 @@ def test_a_part_has_its_pads_on_both_faces_round_two_holes_within_their_limits(t
     assert np.ptp(bare.domain.mesh.points[:, 2]) == pytest.approx(2)
 
 
-@pytest.mark.ranks
 def test_a_mesh_without_cad_is_resumed_on_two_ranks_and_exported_as_stl(tmp_path):
     changes = {"objective.aggregate": "worst", "solver.max_evaluations": 3, "solver.groups": 1}
     changes["loads.shear"] = {"displacement": {"root": [0, 0, 0]}, "traction": {"tip": [0, 1, 0]}}

@@ -217,7 +217,6 @@ def test_a_folder_is_reopened_and_evaluated(folders, name):
     assert built == pytest.approx(again.efficacy["XT"].built, rel=1e-6)
 
 
-@pytest.mark.ranks
 def test_they_resume_a_design_and_build_what_one_does(folders):
     root, found = folders[0], {name: folders[1][name] for name in ("hole-doubler", "hole-insert")}
     commands = []

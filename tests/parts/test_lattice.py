@@ -74,7 +74,6 @@ def test_stress_is_that_in_the_struts(designed):
     assert axial < peaks.built < peaks.no_cloak
 
 
-@pytest.mark.ranks
 def test_two_ranks_resume_to_the_same_design_and_part(designed, tmp_path):
     def stop(iterate):
         if iterate.evaluations >= 4:

@@ -274,7 +274,6 @@ def test_what_cannot_be_designed_is_refused_by_name(changes, message):
         model_of(small(changes))
 
 
-@pytest.mark.ranks
 def test_two_ranks_resume_a_cosserat_cloak_to_the_same_design(tmp_path):
     problem = small(CLOAK | {"design.bounds": [0.5, 4], "solver.groups": 1}, loads=["XT"])
     brief = problem.replace({"solver.max_evaluations": 3})

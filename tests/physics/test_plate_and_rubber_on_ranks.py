@@ -11,9 +11,6 @@ import firedrake_cloak as fc
 COARSE = {"mesh": {"size": 0.9, "grading": 1, "degree": 1}, "objective.k": 1e3, "solver.groups": 1}
 
 
-pytestmark = pytest.mark.ranks
-
-
 def test_two_ranks_resume_to_the_same_design(tmp_path):
     problems = {name: fc.example(name, COARSE) for name in ("hole-bending", "hole-rubber")}
     commands = []

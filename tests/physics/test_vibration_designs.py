@@ -181,7 +181,6 @@ def test_a_plane_wave_has_one_stress_up_to_the_edge_of_the_part(designs):
     assert stress.min() > 0.8 * np.median(stress)
 
 
-@pytest.mark.ranks
 def test_two_ranks_give_the_same_answer(designs, tmp_path):
     """Once with a frequency for each rank, and once with the body shared between them."""
     problems = {"mixed": mixed(), "open": open_medium().replace({"solver.groups": 1})}
