@@ -35,7 +35,7 @@ _TWO_LEVELS = {
 }
 # A P1 level up to this size is factorised.
 _COARSE_DIRECT = 40_000
-# By dimension, at the vertices. Under this, minimum degree factorises as fast as METIS, and solves faster.
+# By dimension: the unknowns at vertices under which minimum degree does as well as METIS.
 _METIS_FROM = {2: 20_000, 3: 0}
 BEST_ORDER = {"mat_cholmod_nmethods": 3}
 _prefixes = (f"cloak{n}_" for n in itertools.count())
