@@ -12,7 +12,7 @@ del sys.argv[1:]
 # Compiling a kernel makes millions of objects, and hardly any garbage.
 gc.set_threshold(50_000, 20, 100)
 # The meshes here are so small that kernels take longer to optimise than to run.
-os.environ.setdefault("PYOP2_CFLAGS", "-O1")
+os.environ.setdefault("PYOP2_CFLAGS", "-Og")
 
 os.environ.update(MPI_SETTINGS)
 

@@ -8,6 +8,7 @@ import hashlib
 import platform
 import re
 import warnings
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -17,6 +18,7 @@ import firedrake as fd
 import loopy
 import numpy as np
 import petsctools
+from firedrake import tsfc_interface
 from firedrake.assemble import get_assembler
 from firedrake.mesh import plex_from_cell_list
 from pyadjoint import OverloadedType
@@ -51,6 +53,7 @@ def set_up() -> None:
     check_versions()
     if _is_supported("firedrake"):
         global_kernel._generate_code_from_global_kernel = kernel_code
+        tsfc_interface.compile_form = form_kernels
     # Or PyOP2 would ask for the compiler's name and version before every kernel that it loads.
     if getattr(compilation, "_compiler", True) is None:
         compilation.set_default_compiler(petsctools.get_petscvariables()["CC"])
@@ -66,7 +69,31 @@ def _is_supported(name: str) -> bool:
     return f"{metadata.version(name)}.".startswith(f"{SUPPORTED[name]}.")
 
 
+kernels_by_loopy = tsfc_interface.compile_form
 code_by_loopy = global_kernel._generate_code_from_global_kernel
+
+
+def form_kernels(form: Any, name: str, *arguments: Any, **options: Any) -> Any:
+    """In place of Firedrake's own. Only assembly gets printed kernels: Slate needs loopy's."""
+    if name != "form":
+        return kernels_by_loopy(form, name, *arguments, **options)
+    make_kernel = loopy.make_kernel
+
+    def printed(*parts: Any, **facts: Any) -> Any:
+        with suppress(NotImplementedError):
+            return kernel_text.cell_kernel(*parts, facts["name"], facts["preambles"])
+        return make_kernel(*parts, **facts)
+
+    options["parameters"] = (options.get("parameters") or {}) | {"printer": _PRINTER}
+    loopy.make_kernel = printed
+    try:
+        found = kernels_by_loopy(form, name, *arguments, **options)
+    finally:
+        loopy.make_kernel = make_kernel
+    for _, each in found:
+        if each.kernel.dtypes is None:
+            each.kernel.dtypes = tuple(x.dtype.numpy_dtype for x in each.arguments)
+    return found
 
 
 @disk_only_cache(hashkey=lambda kernel, _: (_PRINTER, kernel.cache_key), bcast=True)
@@ -77,21 +104,26 @@ def kernel_code(kernel: Any, comm: Any) -> str:
 
 
 def printed_code(kernel: Any) -> str | None:
-    local = kernel.local_kernel
-    alone = isinstance(local.code, loopy.TranslationUnit) and len(local.code.callables_table) == 1
-    if not alone or local.cpp or local.headers:
+    local, calling = kernel.local_kernel, copy.copy(kernel)
+    if isinstance(code := local.code, loopy.TranslationUnit) and len(code.callables_table) == 1:
+        # For a kernel that is already in C, PyOP2 makes only the loop that calls it.
+        code, calling.local_kernel = (
+            code[local.name],
+            CStringLocalKernel(
+                "",
+                local.name,
+                local.accesses,
+                tuple(each.numpy_dtype for each in local.dtypes),
+                requires_zeroed_output_arguments=local.requires_zeroed_output_arguments,
+            ),
+        )
+    elif not (isinstance(code, str) and code.startswith(kernel_text.HEAD)):
         return None
-    # For a kernel that is already in C, PyOP2 makes only the loop that calls it.
-    calling = copy.copy(kernel)
-    calling.local_kernel = CStringLocalKernel(
-        "",
-        local.name,
-        local.accesses,
-        tuple(each.numpy_dtype for each in local.dtypes),
-        requires_zeroed_output_arguments=local.requires_zeroed_output_arguments,
-    )
-    loop = global_kernel.generate(global_kernel.GlobalKernel.builder.func(calling))
-    return kernel_text.as_c(local.code[local.name], loop)
+    if not (local.cpp or local.headers):
+        loop = global_kernel.generate(global_kernel.GlobalKernel.builder.func(calling))
+        with suppress(NotImplementedError):
+            return kernel_text.as_c(code, local.name, loop)
+    return None
 
 
 def processor() -> str:

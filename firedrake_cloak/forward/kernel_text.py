@@ -2,7 +2,8 @@
 
 Each is a list of assignments and calls, in plain loops. Loopy, which PyOP2 would use, first
 transforms and checks it as if it could be any program, and that was most of the time of a first
-run. Whatever is not that plain is left to loopy. tests/forward/test_kernels.py compares the two.
+run. Whatever is not that plain raises NotImplementedError, and is left to loopy.
+tests/forward/test_kernels.py compares the two.
 """
 
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from firedrake.petsc import PETSc
 from loopy.symbolic import SubArrayRef, TypeCast
 from pymbolic import primitives, substitute
 
+HEAD = "/* firedrake-cloak */\n#include <math.h>\n#include <stdint.h>\nstatic"
 _TYPES = {"float64": "double", "int32": "int32_t", "uint32": "uint32_t", "int64": "int64_t"}
 _OPERATORS = {
     primitives.Sum: " + ",
@@ -31,23 +33,31 @@ _INSERTIONS = ("MatSetValuesLocal", "MatSetValuesBlockedLocal")
 _MODES = {"ADD_VALUES": PETSc.InsertMode.ADD_VALUES}
 
 
-def as_c(local: loopy.LoopKernel, loop: Any) -> str | None:
-    """A whole source file; or None, if either kernel holds anything that is left to loopy."""
-    try:
-        index = _known(_TYPES, np.dtype(PETSc.IntType).name)
-        inserted = f"void *, {index}, {index} *, {index}, {index} *, double *, int"
-        calls = {local.name: loop.callables_table[local.name].parameters}
-        return "\n".join(
-            [
-                "#include <math.h>\n#include <stdint.h>",
-                *(f"int {name}({inserted});" for name in _INSERTIONS),
-                "static",
-                *_Printer(local, {}).lines(),
-                *_Printer(loop.default_entrypoint, calls).lines(),
-            ]
-        )
-    except NotImplementedError:
-        return None
+def cell_kernel(domains: Any, statements: Any, variables: Any, name: str, preambles: Any) -> str:
+    """From what the form compiler would hand to loopy. Its statements are in order already."""
+    _require(not preambles)
+    return "\n".join([HEAD, *_Printer(name, variables, statements, domains, {}).lines()])
+
+
+def as_c(local: str | loopy.LoopKernel, name: str, loop: Any) -> str:
+    """A whole source file, from the kernel of one cell and the loop that calls it by its `name`."""
+    _require(isinstance(local, str) or not local.preambles)
+    index = _known(_TYPES, np.dtype(PETSc.IntType).name)
+    inserted = f"void *, {index}, {index} *, {index}, {index} *, double *, int"
+    return "\n".join(
+        [
+            *([local] if isinstance(local, str) else [HEAD, *_lines(local, {})]),
+            *(f"int {each}({inserted});" for each in _INSERTIONS),
+            *_lines(loop.default_entrypoint, {name: loop.callables_table[name].parameters}),
+        ]
+    )
+
+
+def _lines(kernel: loopy.LoopKernel, calls: dict[str, Any]) -> Iterator[str]:
+    order = TopologicalSorter({x.id: sorted(x.depends_on) for x in kernel.instructions})
+    statements = [kernel.id_to_insn[each] for each in order.static_order()]
+    variables = [*kernel.args, *kernel.temporary_variables.values()]
+    return _Printer(kernel.name, variables, statements, kernel.domains, calls).lines()
 
 
 def _require(condition: object) -> None:
@@ -67,6 +77,12 @@ def _type(variable: Any) -> str:
     return str(_known(_TYPES, variable.dtype.numpy_dtype.name))
 
 
+def _strides(variable: Any) -> list[Any]:
+    if variable.dim_tags is None:
+        return [prod(variable.shape[n + 1 :]) for n in range(len(variable.shape))]
+    return [axis.stride for axis in variable.dim_tags]
+
+
 def _number(value: Any) -> str:
     if isinstance(value, int | np.integer):
         return f"({int(value)})"
@@ -77,30 +93,33 @@ def _number(value: Any) -> str:
 class _Printer:
     """`calls` has the arguments, in order, of each function of ours that the kernel calls."""
 
-    def __init__(self, kernel: loopy.LoopKernel, calls: dict[str, Any]) -> None:
-        self._kernel, self._calls = kernel, calls
-        self._variables = {**kernel.arg_dict, **kernel.temporary_variables}
-        scalars = (x.name for x in kernel.temporary_variables.values() if not x.shape)
-        values = (x.name for x in kernel.args if isinstance(x, loopy.ValueArg))
-        self._scalars = kernel.all_inames() | {*scalars, *values}
-        order = TopologicalSorter({x.id: sorted(x.depends_on) for x in kernel.instructions})
-        listed = (kernel.id_to_insn[each] for each in order.static_order())
+    def __init__(
+        self, name: str, variables: Any, statements: Any, domains: Any, calls: dict[str, Any]
+    ) -> None:
+        self._name, self._calls = name, calls
+        self._variables = {each.name: each for each in variables}
+        self._domains = {name: each for each in domains for name in each.get_var_dict()}
+        scalars = (
+            x.name
+            for x in variables
+            if not (isinstance(x, loopy.ArrayArg) or getattr(x, "shape", ()))
+        )
+        self._scalars = {*self._domains, *scalars}
         # The form compiler ends with an empty statement, which only names the arguments.
-        self._statements = [each for each in listed if getattr(each, "code", None) != ""]
+        self._statements = [each for each in statements if getattr(each, "code", None) != ""]
         # Of two loops, the outer ends later; or, if they end together, it was declared first.
         ends = {name: n for n, each in enumerate(self._statements) for name in each.within_inames}
-        declared = (name for domain in kernel.domains for name in domain.get_var_dict())
-        self._depths = {name: (-ends.get(name, 0), n) for n, name in enumerate(declared)}
+        self._depths = {name: (-ends.get(name, 0), n) for n, name in enumerate(self._domains)}
 
     def lines(self) -> Iterator[str]:
-        kernel = self._kernel
-        _require(not kernel.preambles)
+        own = {n: x for n, x in self._variables.items() if isinstance(x, loopy.TemporaryVariable)}
         arguments = (
-            f"{_type(each)} {'*__restrict__ ' * isinstance(each, loopy.ArrayArg)}{each.name}"
-            for each in kernel.args
+            f"{_type(each)} {'*__restrict__ ' * isinstance(each, loopy.ArrayArg)}{name}"
+            for name, each in self._variables.items()
+            if name not in own
         )
-        yield f"void {kernel.name}({', '.join(arguments)}) {{"
-        yield from map(self._declaration, kernel.temporary_variables.values())
+        yield f"void {self._name}({', '.join(arguments)}) {{"
+        yield from map(self._declaration, own.values())
         yield from self._body()
         yield "}"
 
@@ -134,7 +153,8 @@ class _Printer:
         yield "}" * len(inside)
 
     def _range(self, name: str) -> tuple[str, str]:
-        domain = self._kernel.get_inames_domain(name).to_set()
+        domain = self._domains[name]
+        domain = domain.to_set() if hasattr(domain, "to_set") else domain
         if str(domain) == f"[end, start] -> {{ [{name}] : start <= {name} < end }}":
             return "start", "end"
         _require(list(domain.get_var_dict()) == [name] and domain.is_box())
@@ -158,9 +178,9 @@ class _Printer:
                 return f"&{text(substitute(node.subscript, first))}"
             case primitives.Subscript():
                 variable = _known(self._variables, getattr(node.aggregate, "name", None))
-                _require(len(node.index_tuple) == len(variable.dim_tags or ()))
-                pairs = zip(node.index_tuple, variable.dim_tags or (), strict=True)
-                place = " + ".join(f"{text(i)} * {_number(axis.stride)}" for i, axis in pairs)
+                _require(len(node.index_tuple) == len(strides := _strides(variable)))
+                pairs = zip(node.index_tuple, strides, strict=True)
+                place = " + ".join(f"{text(i)} * {_number(stride)}" for i, stride in pairs)
                 return f"{variable.name}[{place}]" if place else text(node.aggregate)
             case primitives.Variable():
                 return node.name if node.name in self._scalars else text(_known(_MODES, node.name))

@@ -92,7 +92,8 @@ def test_printed_kernels_agree_with_loopy(fields, monkeypatch, name):
 
     found = assembled(form, supports, monkeypatch, ours)
     assert texts, "PyOP2 no longer takes its code from _generate_code_from_global_kernel"
-    wanted = assembled(form, supports, monkeypatch, internals.code_by_loopy)
+    monkeypatch.setattr(fd.tsfc_interface, "compile_form", internals.kernels_by_loopy)
+    wanted = assembled(FORMS[name](*fields), supports, monkeypatch, internals.code_by_loopy)
     assert np.abs(found - wanted).max() <= 1e-12 * np.abs(wanted).max() > 0
 
 
@@ -111,7 +112,16 @@ def test_anything_else_is_left_to_loopy(domain, statements):
     arguments = [loopy.GlobalArg("a", np.float64, shape=(3,)), ...]
     program = loopy.make_kernel(domain, statements, arguments, lang_version=(2018, 2))
     with pytest.raises(NotImplementedError):
-        list(kernel_text._Printer(program.default_entrypoint, {}).lines())
+        list(kernel_text._lines(program.default_entrypoint, {}))
+
+
+def test_assembly_gets_a_cells_kernel_as_text_and_slate_gets_loopys(fields):
+    _, w, v = fields
+    form = fd.inner(w, v) * fd.dx
+    ((kernel, _),) = internals.get_assembler(form).local_kernels
+    assert kernel.kinfo.kernel.code.startswith(kernel_text.HEAD)
+    ours, slates = (fd.assemble(x).petscmat.getValuesCSR()[2] for x in (form, fd.Tensor(form)))
+    assert ours == pytest.approx(slates, abs=1e-14)
 
 
 def test_a_kernel_that_is_left_to_loopy_still_runs(fields):
