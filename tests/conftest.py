@@ -16,8 +16,12 @@ os.environ.setdefault("PYOP2_CFLAGS", "-Og")
 
 os.environ.update(MPI_SETTINGS)
 
-# These take longest, and begin first, so that the workers end together.
-LONGEST = ("built", "pad_designs", "scripts", "mpi", "plate", "vibration_designs", "finite_strain")
+# These take longest, and begin first, so that the workers end together. Those that are all on
+# several ranks follow the others, as each rank would compile the same forms.
+LONGEST = (
+    *("built", "pad_designs", "plate", "methods", "vibration_designs", "finite_strain", "cosserat"),
+    *("scripts", "mpi", "workbench_in_chromium", "docs", "plate_and_rubber_on_ranks", "examples"),
+)
 
 
 def pytest_configure(config):
@@ -31,6 +35,12 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     turns = {f"test_{name}": n - len(LONGEST) for n, name in enumerate(LONGEST)}
     items.sort(key=lambda item: turns.get(item.path.stem, 0))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionfinish():
+    """Or pytest and Python would search all those objects for garbage, several times over."""
+    gc.freeze()
 
 
 @pytest.fixture

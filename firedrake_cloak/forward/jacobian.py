@@ -153,6 +153,7 @@ class Factorisations:
             return solver
         if not self.reused and self._need.unknowns > _UNCOPIED_FROM:
             self.release()
+            linear.return_memory(self._loadings.space.comm)
             matrix = assemble()
             solver = self._new_solver(matrix if self._takes_blocks else matrix.convert("aij"))
             jacobian.hand_over()

@@ -1,8 +1,11 @@
 """PETSc's linear solvers, set up once for a matrix and then used for every right-hand side."""
 
+import ctypes
+import gc
 import itertools
 import weakref
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -133,6 +136,14 @@ def copy_of(matrix: PETSc.Mat, blocked: bool = False) -> PETSc.Mat:
     blocks = np.arange(first // size, end // size, dtype=PETSc.IntType)
     rows = PETSc.IS().createBlock(size, blocks, comm=matrix.comm)
     return matrix.createSubMatrix(rows, rows)
+
+
+def return_memory(comm: Any) -> None:
+    """Before a very large matrix, which cannot use the gaps that smaller ones have left."""
+    gc.collect()
+    PETSc.garbage_cleanup(comm)
+    with suppress(AttributeError):  # it is glibc's
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def local_rows(matrix: PETSc.Mat) -> csr_array:

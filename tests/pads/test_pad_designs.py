@@ -133,19 +133,19 @@ def test_a_part_has_its_pads_on_both_faces_round_two_holes_within_their_limits(t
 
 
 def test_a_mesh_without_cad_is_resumed_on_two_ranks_and_exported_as_stl(tmp_path):
-    changes = {"objective.aggregate": "worst", "solver.max_evaluations": 3, "solver.groups": 1}
+    changes = {"objective.aggregate": "worst", "solver.max_evaluations": 1, "solver.groups": 1}
     changes["loads.shear"] = {"displacement": {"root": [0, 0, 0]}, "traction": {"tip": [0, 1, 0]}}
     file = saved(tmp_path / "a.msh", plate)
     problem = padded(file, (31, 0, 0), (31, 0, 2), hole=(25, 0, 1), changes=changes)
     first = fc.design(problem, output=tmp_path / "out", plots=False)
-    write_problem(tmp_path / "a.toml", problem)
+    write_problem(tmp_path / "a.toml", problem.replace({"solver.max_evaluations": 6}))
     command = json.dumps([["design", "a.toml", "-o", "out", "--resume", "--no-plots"]])
     run(python(ROOT / "tests" / "on_ranks.py", command, ranks=2), cwd=tmp_path)
     found = summary(tmp_path / "out")
     resumed = found["history"][len(first.history)]
     assert resumed["efficacy"] == pytest.approx(first.history[-1]["efficacy"], rel=1e-8)
     assert resumed["objective"] == pytest.approx(first.objective)
-    assert found["objective"] < first.objective
+    assert found["objective"] < 0.99 * first.objective
     assert found["evaluations"] > first.evaluations and "subdivided" in found["accuracy"]["basis"]
     worst = found["worst_case"]["pull+shear"]
     assert worst["verified"] < worst["no_cloak"] / 4
