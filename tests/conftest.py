@@ -3,7 +3,7 @@ import os
 import sys
 
 import pytest
-from helpers import MPI_SETTINGS
+from helpers import SETTINGS
 
 from firedrake_cloak.cli import main
 
@@ -11,10 +11,7 @@ from firedrake_cloak.cli import main
 del sys.argv[1:]
 # Compiling a kernel makes millions of objects, and hardly any garbage.
 gc.set_threshold(50_000, 20, 100)
-# The meshes here are so small that kernels take longer to optimise than to run.
-os.environ.setdefault("PYOP2_CFLAGS", "-Og")
-
-os.environ.update(MPI_SETTINGS)
+os.environ.update(SETTINGS)
 
 # These take longest, and begin first, so that the workers end together. Those that are all on
 # several ranks follow the others, as each rank would compile the same forms.
@@ -37,10 +34,16 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: turns.get(item.path.stem, 0))
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_sessionfinish():
-    """Or pytest and Python would search all those objects for garbage, several times over."""
+def pytest_runtest_logfinish():
+    """What outlives a test is mostly kernels, which no later search for garbage need visit."""
+    gc.collect()
     gc.freeze()
+
+
+@pytest.fixture
+def no_part(monkeypatch):
+    """A doubler is not built, for tests that read nothing of its part."""
+    monkeypatch.setattr("firedrake_cloak.materials.thickness.Thickness.maker", lambda _: None)
 
 
 @pytest.fixture

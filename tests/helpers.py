@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -14,15 +15,17 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "values.json").read_text())
 LOADS = fc.example("hole").tables()["loads"]
-# Ranks may share a core, and need neither a daemon nor a network.
-MPI_SETTINGS = {
+SETTINGS = {
+    # The meshes here are so small that kernels take longer to optimise than to run.
+    "PYOP2_CFLAGS": "-Og",
+    # Ranks may share a core, and need neither a daemon nor a network.
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_ess_singleton_isolated": "1",
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "^openib,ofi,tcp",
 }
 # MPI marks the environment when it starts, and a child must not inherit that.
-ENVIRONMENT = MPI_SETTINGS | {
+ENVIRONMENT = SETTINGS | {
     key: value
     for key, value in os.environ.items()
     if key.startswith("OMPI_ALLOW") or not key.startswith(("OMPI_", "PMIX_", "ORTE_"))
@@ -66,6 +69,29 @@ def model_of(problem):
     from firedrake_cloak.api import preparing
 
     return preparing.model_of(problem)
+
+
+def optimum(problem, method=None, callback=None):
+    """A design that is not verified, for tests that read no efficacy."""
+    from firedrake_cloak.api import designing, preparing
+    from firedrake_cloak.parts.verifier import verifier_of
+
+    model = preparing.model_of(problem.replace({"solver.method": method} if method else {}))
+    return designing._search(verifier_of(model), None, None, None, callback)
+
+
+def begun(problem, folder, evaluations=3):
+    """A run that Ctrl-C has ended, which is not verified either."""
+
+    pressed = []
+
+    def interrupt(iterate):
+        if iterate.evaluations >= evaluations and not pressed:
+            pressed.append(signal.raise_signal(signal.SIGINT))
+
+    result = fc.design(problem, callback=interrupt, output=folder, plots=False)
+    assert result.status == "interrupted"
+    return result
 
 
 def write_problem(path, problem):

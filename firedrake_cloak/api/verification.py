@@ -11,12 +11,12 @@ from firedrake_cloak.base.layout import aligned
 from firedrake_cloak.checks.agreement import TOLERANCES, Agreement, compare
 from firedrake_cloak.checks.strength import StressLimit
 from firedrake_cloak.checks.taylor import LEAST_RATES, TaylorRates, random_design, taylor_rates
-from firedrake_cloak.checks.verifier import Verifier
 from firedrake_cloak.checks.volume import Volume, VolumeLimit, priced
 from firedrake_cloak.forward.model import Model
 from firedrake_cloak.forward.objective import Objective, objective_of
 from firedrake_cloak.fullspace.newton import FullSpace
 from firedrake_cloak.parts.making import guided
+from firedrake_cloak.parts.verifier import verifier_of
 from firedrake_cloak.problem import catalog
 from firedrake_cloak.problem.problem import Problem
 from firedrake_cloak.problem.settings import unsupported
@@ -81,14 +81,14 @@ def taylor_test(problem: Problem, seed: int = 0) -> TaylorRates:
 
 def _every_term(model: Model, k: float) -> Objective:
     """J with its limits at work, and at the design space's first stage, where it is smooth."""
-    objective = priced(model, guided(Verifier(model), objective_of(model, 0), k)[0])
-    options = model.problem.objective
+    verifier, options = verifier_of(model), model.problem.objective
+    objective = priced(model, guided(verifier, objective_of(model, 0), k)[0])
     if options.volume_limit:
         volume = VolumeLimit(model, {})
         share = Volume(model, options.volume_limit)(random_design(model, 0)[0])
         objective = volume.penalised(volume.prepare(objective, k), share - 1 - abs(share))
     if options.stress_limit:
-        stress = StressLimit(Verifier(model))
+        stress = StressLimit(verifier)
         objective = stress.penalised(stress.prepare(objective, k), 0.3)
     return objective
 

@@ -15,12 +15,12 @@ from firedrake_cloak.api.preparing import model_of
 from firedrake_cloak.api.rounds import method_for
 from firedrake_cloak.base import parallel
 from firedrake_cloak.base.aggregates import efficacy
-from firedrake_cloak.base.files import write_figure, write_text
+from firedrake_cloak.base.files import write_text
 from firedrake_cloak.base.layout import Rows, percent
 from firedrake_cloak.checks.verifier import Verifier
 from firedrake_cloak.forward.bodies import medium_at_nodes
 from firedrake_cloak.reduced.tape import untaped
-from firedrake_cloak.report.figures.canvas import panels
+from firedrake_cloak.report.figures.canvas import panels, write_figure
 from firedrake_cloak.report.figures.curves import percent_axis
 from firedrake_cloak.results.progress import Iterate, Method, Progress
 

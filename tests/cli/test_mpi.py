@@ -70,20 +70,22 @@ def test_every_command_and_method(tmp_path, ranks, changes):
         ["table", "a.toml", "-o", "table", "--set", "table={one='XT', both=['XT', 'ST']}"],
         [*design, "begun", "--resume"],
         *([*design, method, "--method", method] for method in catalog.METHODS),
+        [*design, "stopped", "--set", "solver.max_evaluations=2"],
+        [*design, "stopped", "--resume"],
         [*design, "lbfgsb"],
         [*design, "bad", "--set", "loads.XT.traction.left="],
         [*design, "bad", "--set", "solver.petsc.pc_type=nonsense", "--overwrite"],
     ]
     begun = fc.load_result(tmp_path / "begun").efficacy["ST"]
     printed, statuses, errors = on_ranks(ranks, commands, tmp_path)
-    assert statuses == [0] * 11 + [2] * 3
+    assert statuses == [0] * 11 + [1, 0] + [2] * 3
     assert json.loads(printed[0])["efficacy"]["ST"] == pytest.approx(vars(begun), rel=1e-6)
     assert json.loads(printed[1])["passed"]
     assert printed[2].count("[material]") == printed[3].count("regions:") == 1
     assert errors.count("already holds") == errors.count("out of balance") == 1
     expected = fc.design(problem)
     assert printed[4].count("both") == 1
-    for name in ("begun", "table/2-both", *catalog.METHODS):
+    for name in ("begun", "stopped", "table/2-both", *catalog.METHODS):
         assert_same(tmp_path / name, expected)
 
 
@@ -98,8 +100,7 @@ def test_options_on_two_ranks(tmp_path):
         assert_same(tmp_path / name, fc.design(problem))
 
 
-def test_with_one_factorisation_the_other_rank_works_ahead(tmp_path):
-    """In P2 it makes the head start, and in P1 the first rank draws early."""
+def test_with_one_factorisation_two_groups_share_the_verification_and_the_figures(tmp_path):
     loads = {name: LOADS[name] for name in ("XT", "YT", "ST")}
     changes = {"loads": loads, "objective": {"weights": ["XT", "YT"], "k": 1e3}, "table": None}
     problems = {

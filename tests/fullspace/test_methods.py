@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import box, model_of, reference, small, write_problem
+from helpers import box, model_of, optimum, reference, small, write_problem
 
 import firedrake_cloak as fc
 from firedrake_cloak.api.rounds import method_for
@@ -94,7 +94,7 @@ def test_units_do_not_change_the_design(method):
             "loads.XT.traction": {"left": [-load, 0], "right": [load, 0]},
             "objective": {"k": 1e3, "weights": ["XT", "SD"]},
         }
-        return fc.design(fc.example("hole", changes), method)
+        return optimum(fc.example("hole", changes), method)
 
     plain, scaled = design(1, 1, 1), design(1e-3, 8e10, 3e6)
     assert scaled.objective == pytest.approx(plain.objective, rel=1e-8)
@@ -123,17 +123,17 @@ def test_a_callback_can_stop_the_run():
 
 @pytest.mark.parametrize("method", catalog.OPTIMISERS)
 def test_a_trial_step_that_overflows_is_rejected(method, monkeypatch):
-    plain = fc.design(small(), method)
+    plain = optimum(small(), method)
     for module in ("search", "tao"):
         largest = abs(plain.values).max() * 1.02
         monkeypatch.setattr(f"firedrake_cloak.reduced.{module}.LARGEST_CONTROL", largest)
-    hemmed = fc.design(small(), method)
-    assert hemmed.converged
+    hemmed = optimum(small(), method)
+    assert hemmed.status == "converged"
     assert hemmed.objective == pytest.approx(plain.objective, rel=1e-6)
 
 
 def test_petsc_options_are_merged_and_checked():
-    plain = fc.design(small())
+    plain = optimum(small())
     options = {"pc_factor_mat_solver_type": "mumps", "ksp_rtool": 1}
     result = fc.design(small({"solver.petsc": options}))
     assert result.objective == pytest.approx(plain.objective, rel=1e-9)

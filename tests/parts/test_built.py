@@ -8,7 +8,7 @@ import pytest
 import shapely
 import trimesh
 from exported import area, solids, stl_volume
-from helpers import LOADS, ROOT, box, model_of, python, run, summary, write_problem
+from helpers import LOADS, ROOT, begun, box, model_of, python, run, summary, write_problem
 from shapely.affinity import scale
 
 import firedrake_cloak as fc
@@ -221,15 +221,14 @@ def test_they_resume_a_design_and_build_what_one_does(folders):
     root, found = folders[0], {name: folders[1][name] for name in ("hole-doubler", "hole-insert")}
     commands = []
     for name in found:
-        design = ["design", f"{name}.toml", "-o", f"{name}-2", "--no-plots"]
-        commands += [[*design, "--set", "solver.max_evaluations=4"]]
-        commands += [[*design, "--resume"]]
+        begun(found[name].problem, root / f"{name}-2", 4)
+        commands += [["design", f"{name}.toml", "-o", f"{name}-2", "--no-plots", "--resume"]]
         commands += [["evaluate", f"{name}.toml", "--design", name, "--json"]]
         commands[-1] += ["--set", "solver.groups=1"]
     done = run(python(ROOT / "tests" / "on_ranks.py", json.dumps(commands), ranks=2), cwd=root)
     printed = done.stdout.split("statuses ")
-    assert [each[:6] for each in printed[1:]] == ["[1, 1]", "[0, 0]", "[0, 0]"] * 2
-    for (name, result), text in zip(found.items(), printed[2::3], strict=False):
+    assert [each[:6] for each in printed[1:]] == ["[0, 0]"] * 4
+    for (name, result), text in zip(found.items(), printed[1::2], strict=False):
         figures = result.efficacy["XT"]
         assert json.loads(text[6:])["efficacy"]["XT"]["built"] == pytest.approx(figures.built, 1e-5)
         assert summary(root / f"{name}-2")["efficacy"]["XT"]["built"] < figures.no_cloak / 2

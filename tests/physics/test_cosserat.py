@@ -7,7 +7,7 @@ import firedrake as fd
 import meshio
 import numpy as np
 import pytest
-from helpers import BOX, DATA, ROOT, model_of, python, run, small, summary, write_problem
+from helpers import BOX, DATA, ROOT, begun, model_of, python, run, small, summary, write_problem
 from scipy import sparse
 from scipy.linalg import expm, sqrtm
 from scipy.sparse.linalg import spsolve
@@ -276,8 +276,7 @@ def test_what_cannot_be_designed_is_refused_by_name(changes, message):
 
 def test_two_ranks_resume_a_cosserat_cloak_to_the_same_design(tmp_path):
     problem = small(CLOAK | {"design.bounds": [0.5, 4], "solver.groups": 1}, loads=["XT"])
-    brief = problem.replace({"solver.max_evaluations": 3})
-    assert not fc.design(brief, output=tmp_path / "out", plots=False).converged
+    begun(problem, tmp_path / "out")
     write_problem(tmp_path / "problem.toml", problem)
     commands = [["design", "problem.toml", "-o", "out", "--resume", "--no-plots"]]
     done = run(python(ROOT / "tests" / "on_ranks.py", json.dumps(commands), ranks=2), cwd=tmp_path)

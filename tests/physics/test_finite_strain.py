@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import box, model_of, summary, write_problem
+from helpers import box, model_of, optimum, summary, write_problem
 
 import firedrake_cloak as fc
 from firedrake_cloak.forward.nonlinear import NonlinearEquilibrium
@@ -118,12 +118,12 @@ def test_a_failed_design_leaves_no_trace():
 
 
 @pytest.fixture(scope="module")
-def optimum():
-    return fc.design(rubber(L=SHEAR))
+def best():
+    return optimum(rubber(L=SHEAR))
 
 
 @pytest.mark.parametrize("method", catalog.METHODS)
-def test_every_method_steps_back_from_a_design_that_fails(method, optimum, monkeypatch):
+def test_every_method_steps_back_from_a_design_that_fails(method, best, monkeypatch):
     flaw, designs = NonlinearEquilibrium._flaw, []
 
     def fail_the_first_trial(self, case):
@@ -134,9 +134,9 @@ def test_every_method_steps_back_from_a_design_that_fails(method, optimum, monke
         return "a cell turns inside out" if field.version == designs[0] else flaw(self, case)
 
     monkeypatch.setattr(NonlinearEquilibrium, "_flaw", fail_the_first_trial)
-    result = fc.design(rubber(L=SHEAR), method)
-    assert result.converged and designs.count(designs[0]) > 1
-    assert result.objective == pytest.approx(optimum.objective, rel=1e-6)
+    result = optimum(rubber(L=SHEAR), method)
+    assert result.status == "converged" and designs.count(designs[0]) > 1
+    assert result.objective == pytest.approx(best.objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("pressure", [{}, {"pressure": {"top": 1e-12}}], ids=["dead", "follower"])

@@ -9,6 +9,8 @@ from helpers import model_of
 
 import firedrake_cloak as fc
 from firedrake_cloak.api import preparing
+from firedrake_cloak.checks.responses import Responses
+from firedrake_cloak.checks.verifier import Verifier
 from firedrake_cloak.forward.fields import as_function
 
 NU, THICKNESS = 0.3, 0.05
@@ -123,11 +125,12 @@ Physical Curve("wall") = Curve In BoundingBox{-0.1, -0.1, -0.1, 0.1, 2.1, 0.1};
 def test_goodiers_factor_at_the_faces():
     geometry = {"size": [20, 20], "objects": [{"radius": 0.5, "cloak": 0.5}]}
     problem = plate(geometry, {"edge_moment": {"left": 1, "right": 1}}, 1)
-    found = fc.evaluate(problem.replace({"mesh": {"size": 2, "grading": 25}}))
+    model = model_of(problem.replace({"mesh": {"size": 2, "grading": 25}}))
+    peaks = Verifier(model)._own(Responses(model, None), None, model.cases).peaks
+    virtual, bare = (peaks[body]["L"].value for body in ("virtual", "no cloak"))
     # Curved cubic cells do not hold a quadratic deflection exactly, as straight ones do below.
-    assert found.stress["L"].virtual == pytest.approx(6 / THICKNESS**2, rel=1e-4)
-    factor = found.stress["L"].no_cloak / found.stress["L"].virtual
-    assert factor == pytest.approx((5 + 3 * NU) / (3 + NU), rel=0.02)
+    assert virtual == pytest.approx(6 / THICKNESS**2, rel=1e-4)
+    assert bare / virtual == pytest.approx((5 + 3 * NU) / (3 + NU), rel=0.02)
 
 
 def test_the_neutral_ring():
@@ -167,7 +170,7 @@ def test_taylor_rates_at_a_frequency():
     assert fc.taylor_test(fc.example("hole-bending", COARSE | shaken | material)).passed
 
 
-def test_a_stress_limit_holds_at_the_faces():
+def test_a_stress_limit_holds_at_the_faces(no_part):
     load = {"edge_moment": {"left": 1, "right": 1}}
     problem = fc.example("hole-bending", COARSE | {"loads": {"L": load}, "objective.k": 10})
     peaks = fc.design(problem).stress["L"]

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from helpers import ROOT, python, run, summary, write_problem
+from helpers import ROOT, begun, python, run, summary, write_problem
 
 import firedrake_cloak as fc
 
@@ -11,12 +11,11 @@ import firedrake_cloak as fc
 COARSE = {"mesh": {"size": 0.9, "grading": 1, "degree": 1}, "objective.k": 1e3, "solver.groups": 1}
 
 
-def test_two_ranks_resume_to_the_same_design(tmp_path):
+def test_two_ranks_resume_to_the_same_design(tmp_path, no_part):
     problems = {name: fc.example(name, COARSE) for name in ("hole-bending", "hole-rubber")}
     commands = []
     for name, problem in problems.items():
-        brief = problem.replace({"solver.max_evaluations": 3})
-        assert not fc.design(brief, output=tmp_path / name, plots=False).converged
+        begun(problem, tmp_path / name)
         write_problem(tmp_path / f"{name}.toml", problem)
         commands.append(["design", f"{name}.toml", "-o", name, "--resume", "--no-plots"])
     crushed = "loads.stretch.displacement.right=[-5, 0]"

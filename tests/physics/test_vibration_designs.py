@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from firedrake.petsc import PETSc
-from helpers import ROOT, model_of, python, run, summary, write_problem
+from helpers import ROOT, begun, model_of, python, run, summary, write_problem
 from PIL import Image
 
 import firedrake_cloak as fc
@@ -150,11 +150,7 @@ def test_few_factorisations_are_kept_and_each_is_still_made_once(monkeypatch):
 
 @pytest.mark.parametrize(("name", "problem"), [("mixed", mixed), ("open", open_medium)])
 def test_resuming(name, problem, designs, tmp_path):
-    def stop(iterate):
-        if iterate.evaluations >= 3:
-            raise StopIteration
-
-    assert not fc.design(problem(), callback=stop, output=tmp_path, plots=False).converged
+    begun(problem(), tmp_path)
     fc.design(problem(), output=tmp_path, resume=True, plots=False)
     opened, unbroken = fc.load_result(tmp_path), designs[name]
     assert opened.converged

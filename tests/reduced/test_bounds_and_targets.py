@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import model_of, small
+from helpers import model_of, optimum, small
 from scipy.optimize import minimize
 
 import firedrake_cloak as fc
@@ -23,8 +23,8 @@ def test_bounds_hold_at_the_optimum_that_scipys_own_bounds_find(bounds):
     expected = minimize(evaluate, start, jac=True, bounds=box, options={"ftol": 1e-12, "gtol": 0})
     for method in ("lbfgsb", "rol", "newton-cg"):
         seen = []
-        result = fc.design(problem, method, callback=seen.append)
-        assert result.converged
+        result = optimum(problem, method, seen.append)
+        assert result.status == "converged"
         assert result.objective == pytest.approx(expected.fun, rel=1e-6)
         moduli = np.exp(-np.array([each.design for each in seen]))
         assert moduli.min() >= bounds[0] * (1 - 1e-12)

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from firedrake.petsc import PETSc
-from helpers import LOADS, model_of, small, summary
+from helpers import LOADS, model_of, optimum, small, summary
 
 import firedrake_cloak as fc
 from firedrake_cloak.api.rounds import method_for
@@ -79,7 +79,7 @@ def test_finished_designs_are_freed():
 def test_a_mesh_that_we_made_gets_a_coarse_start_unasked():
     changes = {"mesh": {"degree": 1, "size": 0.11}, "objective": {"k": 1e4, "weights": "ST"}}
     problem = fc.example("carpet", changes | {"loads": {"ST": LOADS["ST"]}, "table": None})
-    warm, cold = (fc.design(problem.replace({"solver.coarse": each})) for each in (None, False))
+    warm, cold = (optimum(problem.replace({"solver.coarse": each})) for each in (None, False))
     assert warm.objective == pytest.approx(cold.objective, rel=1e-8)
     assert warm.evaluations <= cold.evaluations / 2
 
@@ -110,7 +110,7 @@ def test_without_rol_only_that_method_is_refused(monkeypatch):
 
 
 def test_patience_ends_a_run_whose_j_has_settled():
-    whole, short = (fc.design(small({"solver.patience": each}), "lbfgsb") for each in (None, 3))
-    assert short.converged
+    whole, short = (optimum(small({"solver.patience": each}), "lbfgsb") for each in (None, 3))
+    assert short.status == "converged"
     assert short.evaluations < whole.evaluations
     assert short.objective == pytest.approx(whole.objective, rel=0.01)

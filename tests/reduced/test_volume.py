@@ -2,14 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import model_of, small, summary
+from helpers import model_of, optimum, small, summary
 
 import firedrake_cloak as fc
-from firedrake_cloak.api.rounds import Rounds
-from firedrake_cloak.checks.verifier import Verifier
 from firedrake_cloak.checks.volume import Volume
 from firedrake_cloak.parts.baseline import best_height
-from firedrake_cloak.results.progress import Progress
 
 DOUBLER = {
     "material": {"young": 1, "poisson": 0.3, "plane": "stress", "thickness": 0.1},
@@ -22,12 +19,6 @@ AREA = np.pi * (4 / 3 * 5 / 3 - 2 / 3)
 
 def doubler(changes=None):
     return small(DOUBLER | (changes or {}), ["XT"])
-
-
-def optimum(problem):
-    model = model_of(problem)
-    outcome = Rounds(Verifier(model), Progress(2000), {}).optimise(problem.objective.k)
-    return model, outcome
 
 
 def test_a_rings_volume_is_its_area_times_its_height():
@@ -53,7 +44,7 @@ def test_the_derivatives_hold_with_a_limit_and_a_price():
 
 
 def test_a_limit_that_no_design_can_meet_says_so():
-    outcome = optimum(doubler({"objective.volume_limit": 0.1, "design.bounds": [2, 6]}))[1]
+    outcome = optimum(doubler({"objective.volume_limit": 0.1, "design.bounds": [2, 6]}))
     assert outcome.status == "unreachable" and "Raise the limit" in outcome.reason
 
 

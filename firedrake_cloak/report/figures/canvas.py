@@ -16,6 +16,7 @@ from matplotlib.transforms import Affine2D
 from matplotlib.tri import Triangulation
 
 from firedrake_cloak.base.arrays import Floats, Indices, Mask
+from firedrake_cloak.base.files import replacing
 from firedrake_cloak.mesh.mesh import facets_of, row_ids
 from firedrake_cloak.meshing.domain import Domain, Role
 from firedrake_cloak.report.figures.raster import Raster
@@ -34,6 +35,11 @@ def draw(make: Callable[[], Figure], path: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in a load's name
         # `savefig` would draw it twice.
         FigureCanvasAgg(make()).print_png(path, pil_kwargs={"compress_level": 3})
+
+
+def write_figure(path: Path, figure: Figure) -> None:
+    with replacing(path) as temporary:
+        draw(lambda: figure, temporary)
 
 
 def plain(text: str) -> str:
