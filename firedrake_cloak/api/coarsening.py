@@ -38,7 +38,9 @@ def head_start(
         if 2 * len(coarse_domain.roles) > len(domain.roles):
             return None
         coarse = discretise(coarser, bodies_on(model.bodies.ensemble, coarser, coarse_domain))
-        start = head_start(coarse, k, method, progress)
+        # Curved faces keep their cells, so a mesh that shrank little would shrink no further.
+        shrank = 4 * len(coarse_domain.roles) < len(domain.roles)
+        start = head_start(coarse, k, method, progress) if shrank else None
         solver = method(coarse, Progress(progress.limit, interrupted=progress.interrupted))
         best = solver.optimise(k, start, rough=True).best
         coarse.release()

@@ -34,10 +34,6 @@ class DeckModel:
     def ignored(self) -> tuple[Ignored, ...]:
         return self.mesh.source.ignored
 
-    @property
-    def left_out(self) -> list[str]:
-        return list(map(str, self.ignored))
-
 
 def read_deck_model(path: Path, max_cells: int = MAX_CELLS) -> DeckModel | None:
     """None for a file that is no deck."""

@@ -9,6 +9,7 @@ import numpy as np
 from firedrake_cloak.base.arrays import Floats
 from firedrake_cloak.meshing.domain import Role
 from firedrake_cloak.problem.units import MILLIMETRES
+from firedrake_cloak.report.view.skins import in_space
 from firedrake_cloak.results.snapshot import Snapshot
 
 
@@ -42,7 +43,7 @@ def write_design_vtu(path: Path, snapshot: Snapshot) -> None:
 def write_fields_vtu(path: Path, snapshot: Snapshot) -> None:
     mesh, solid = snapshot.domain.mesh, snapshot.domain.roles != Role.VOID
     vectors = {
-        f"{name} {load}{suffix}": _in_space(part) if part.shape[1] == mesh.dim else part
+        f"{name} {load}{suffix}": in_space(part) if part.shape[1] == mesh.dim else part
         for name, loads in snapshot.vectors.items()
         for load, values in loads.items()
         for suffix, part in _parts(values).items()
@@ -75,10 +76,6 @@ def _parts(values: np.ndarray) -> dict[str, Floats]:
     return {"": values.real} | ({" imaginary": values.imag} if np.iscomplexobj(values) else {})
 
 
-def _in_space(vectors: Floats) -> Floats:
-    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
-
-
 def _write_vtu(path: Path, points: Floats, cells: np.ndarray, nodal: dict, cellwise: dict) -> None:
     def escaped(name: str) -> str:  # meshio writes names into its XML as they are
         return "".join(
@@ -87,7 +84,7 @@ def _write_vtu(path: Path, points: Floats, cells: np.ndarray, nodal: dict, cellw
         )
 
     meshio.Mesh(
-        _in_space(points),
+        in_space(points),
         [("triangle" if cells.shape[1] == 3 else "tetra", cells)],
         point_data={escaped(name): values for name, values in nodal.items()},
         cell_data={escaped(name): [values] for name, values in cellwise.items()},

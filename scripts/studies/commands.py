@@ -76,20 +76,17 @@ def _warm(*command: object, **options: Any) -> float:
 
 
 def whole(scratch: Path) -> Iterator[list[str]]:
-    def importing() -> float:
-        return seconds([sys.executable, "-c", "import firedrake"])
-
+    """Medians. The commands take turns, so that a machine whose speed drifts treats them alike."""
     yield ["command", "s", "over the import"]
+    listed: dict[str, Any] = {"import firedrake": [sys.executable, "-c", "import firedrake"]}
+    listed |= {f"design {name}": _design(name, {}, scratch / name) for name in ("hole", "sphere")}
+    rounds = [[_warm(*each) for each in listed.values()] for _ in range(3)]
+    times = dict(zip(listed, map(median, zip(*rounds, strict=True)), strict=True))
     carpet = [sys.executable, SCRIPTS / "design_carpet.py", "-o", scratch / "carpet", "--overwrite"]
     empty = {name: str(scratch / name) for name in _KERNEL_CACHES}
-    imports, times = [importing()], {}
-    for name in ("hole", "sphere"):
-        times[f"design {name}"] = _warm(*_design(name, {}, scratch / name))
-        imports.append(importing())
     times["design_carpet.py, with no compiled kernels"] = seconds(carpet, env=os.environ | empty)
-    usual = median([*imports, importing()])
-    for title, time_taken in ({"import firedrake": usual} | times).items():
-        yield [title, f"{time_taken:.1f}", f"{time_taken / usual:.1f}"]
+    for title, time_taken in times.items():
+        yield [title, f"{time_taken:.1f}", f"{time_taken / times['import firedrake']:.1f}"]
 
 
 def table(scratch: Path) -> Iterator[list[str]]:
@@ -127,16 +124,18 @@ def length(scratch: Path) -> Iterator[list[str]]:
 
 def bands(scratch: Path, release: Path | None) -> Iterator[list[str]]:
     """`release` is a checkout of an earlier version, to compare with."""
+
+    def timed(name: str, checkout: Path) -> float:
+        """A coarse and mild design compiles the kernels first."""
+        output, brief = scratch / f"{name}-{checkout.name}", {"mesh.size": 1.0, "objective.k": 30}
+        seconds([*_design(name, brief, output), "--no-plots"], cwd=checkout)
+        return seconds(_design(name, {}, output), cwd=checkout)
+
     yield ["command", "s", "the release, s", "share"]
     for name in ("hole-vibration", "hole-waves"):
-        command = _design(name, {}, scratch / name)
-        ours = _warm(*command)
-        row = [f"design {name}", f"{ours:.1f}", "", ""]
-        if release:
-            shutil.rmtree(scratch / name)
-            theirs = min(seconds(command, cwd=release) for _ in range(2))
-            row[2:] = f"{theirs:.1f}", f"{ours / theirs:.2f}"
-        yield row
+        ours, theirs = timed(name, SCRIPTS.parent), release and timed(name, release)
+        beside = [f"{theirs:.1f}", f"{ours / theirs:.2f}"] if theirs else ["", ""]
+        yield [f"design {name}", f"{ours:.1f}", *beside]
 
 
 def ranks(scratch: Path) -> Iterator[list[str]]:
