@@ -125,7 +125,7 @@ class Verifier:
             return found, finer.virtual(batch)
 
         (found, virtual), (richer, u) = ensemble.share(
-            [with_finer_virtual, partial(self._verified, finer, batch)]
+            [with_finer_virtual, lambda: self._verified(finer, batch)]
         )
         found.absorb(richer)
         found.grams["verified"] = self._grams(refined, batch, [u], virtual)[0]

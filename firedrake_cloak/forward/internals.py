@@ -79,10 +79,12 @@ def form_kernels(form: Any, name: str, *arguments: Any, **options: Any) -> Any:
         return kernels_by_loopy(form, name, *arguments, **options)
     make_kernel = loopy.make_kernel
 
-    def printed(*parts: Any, **facts: Any) -> Any:
+    def printed(domains: Any, statements: Any, data: Any, **facts: Any) -> Any:
         with suppress(NotImplementedError):
-            return kernel_text.cell_kernel(*parts, facts["name"], facts["preambles"])
-        return make_kernel(*parts, **facts)
+            return kernel_text.cell_kernel(
+                domains, statements, data, facts["name"], facts["preambles"]
+            )
+        return make_kernel(domains, statements, data, **facts)
 
     options["parameters"] = (options.get("parameters") or {}) | {"printer": _PRINTER}
     loopy.make_kernel = printed

@@ -127,8 +127,9 @@ def bands(scratch: Path, release: Path | None) -> Iterator[list[str]]:
 
     def timed(name: str, checkout: Path) -> float:
         """A coarse and mild design compiles the kernels first."""
-        output, brief = scratch / f"{name}-{checkout.name}", {"mesh.size": 1.0, "objective.k": 30}
-        seconds([*_design(name, brief, output), "--no-plots"], cwd=checkout)
+        output = scratch / f"{name}-{checkout.name}"
+        brief = _design(name, {"mesh.size": 1.0, "objective.k": 30}, output)
+        seconds([*brief, "--no-plots"], cwd=checkout)
         return seconds(_design(name, {}, output), cwd=checkout)
 
     yield ["command", "s", "the release, s", "share"]
