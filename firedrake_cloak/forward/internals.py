@@ -87,7 +87,7 @@ def form_kernels(form: Any, name: str, *arguments: Any, **options: Any) -> Any:
         return make_kernel(domains, statements, data, **facts)
 
     options["parameters"] = (options.get("parameters") or {}) | {"printer": _PRINTER}
-    loopy.make_kernel = printed
+    loopy.make_kernel = printed  # type: ignore[assignment]
     try:
         found = kernels_by_loopy(form, name, *arguments, **options)
     finally:

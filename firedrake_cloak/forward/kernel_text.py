@@ -99,11 +99,8 @@ class _Printer:
         self._name, self._calls = name, calls
         self._variables = {each.name: each for each in variables}
         self._domains = {name: each for each in domains for name in each.get_var_dict()}
-        scalars = (
-            x.name
-            for x in variables
-            if not (isinstance(x, loopy.ArrayArg) or getattr(x, "shape", ()))
-        )
+        others = (x for x in variables if not isinstance(x, loopy.ArrayArg))
+        scalars = (x.name for x in others if isinstance(x, loopy.ValueArg) or not x.shape)
         self._scalars = {*self._domains, *scalars}
         # The form compiler ends with an empty statement, which only names the arguments.
         self._statements = [each for each in statements if getattr(each, "code", None) != ""]
