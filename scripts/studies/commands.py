@@ -80,11 +80,15 @@ def whole(scratch: Path) -> Iterator[list[str]]:
     yield ["command", "s", "over the import"]
     listed: dict[str, Any] = {"import firedrake": [sys.executable, "-c", "import firedrake"]}
     listed |= {f"design {name}": _design(name, {}, scratch / name) for name in ("hole", "sphere")}
-    rounds = [[_warm(*each) for each in listed.values()] for _ in range(3)]
-    times = dict(zip(listed, map(median, zip(*rounds, strict=True)), strict=True))
     carpet = [sys.executable, SCRIPTS / "design_carpet.py", "-o", scratch / "carpet", "--overwrite"]
-    empty = {name: str(scratch / name) for name in _KERNEL_CACHES}
-    times["design_carpet.py, with no compiled kernels"] = seconds(carpet, env=os.environ | empty)
+
+    def first_run(turn: int) -> float:
+        empty = {name: str(scratch / f"{name}{turn}") for name in _KERNEL_CACHES}
+        return seconds(carpet, env=os.environ | empty)
+
+    rounds = [[*(_warm(*each) for each in listed.values()), first_run(turn)] for turn in range(3)]
+    titles = [*listed, "design_carpet.py, with no compiled kernels"]
+    times = dict(zip(titles, map(median, zip(*rounds, strict=True)), strict=True))
     for title, time_taken in times.items():
         yield [title, f"{time_taken:.1f}", f"{time_taken / times['import firedrake']:.1f}"]
 
