@@ -5,6 +5,7 @@ import sys
 import pytest
 from helpers import SETTINGS
 
+from firedrake_cloak.base.stack import with_deep_stack
 from firedrake_cloak.cli import main
 
 # PETSc would take pytest's arguments for its own, and complain of them after the summary.
@@ -32,6 +33,12 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     turns = {f"test_{name}": n - len(LONGEST) for n, name in enumerate(LONGEST)}
     items.sort(key=lambda item: turns.get(item.path.stem, 0))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_protocol(item, nextitem):
+    runner = item.config.pluginmanager.get_plugin("runner")
+    return with_deep_stack(lambda: runner.pytest_runtest_protocol(item, nextitem))
 
 
 def pytest_runtest_logfinish():

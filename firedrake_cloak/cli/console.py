@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 import firedrake_cloak as fc
 from firedrake_cloak.base import compiling, parallel
 from firedrake_cloak.base.errors import InputError, SolveError
+from firedrake_cloak.base.stack import with_deep_stack
 
 
 class Parser(argparse.ArgumentParser):
@@ -104,13 +105,14 @@ def run(program: Callable[[list[str]], int], arguments: list[str] | None = None)
         arguments, sys.argv[1:] = sys.argv[1:], []
         # Forms and kernels are millions of objects, and hardly any garbage.
         gc.set_threshold(50_000, 20, 100)
+        # Nor need Python look through them as it ends.
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
         with compiling.watched(CompilingProgress()):
-            return program(arguments)
+            return with_deep_stack(lambda: program(arguments))
     except InputError as error:
         status, lines = 2, error.problems
     except SolveError as error:

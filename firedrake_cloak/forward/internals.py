@@ -25,6 +25,9 @@ from pyadjoint import OverloadedType
 from pyop2 import compilation, global_kernel
 from pyop2.caching import disk_only_cache
 from pyop2.local_kernel import CStringLocalKernel
+from tsfc.ufl_utils import extract_firedrake_constants
+from ufl import Form
+from ufl.domain import extract_domains
 
 from firedrake_cloak.base import compiling
 from firedrake_cloak.base.arrays import Floats, Indices
@@ -74,9 +77,39 @@ code_by_loopy = global_kernel._generate_code_from_global_kernel
 
 
 def form_kernels(form: Any, name: str, *arguments: Any, **options: Any) -> Any:
-    """In place of Firedrake's own. Only assembly gets printed kernels: Slate needs loopy's."""
-    if name != "form":
+    """In place of Firedrake's own. Only assembly gets printed kernels: Slate needs loopy's.
+
+    Each region's terms are compiled as if they were alone and covered the mesh, so that other
+    regions and other forms find their kernel stored.
+    """
+    if name != "form" or arguments or len(extract_domains(form)) > 1:
         return kernels_by_loopy(form, name, *arguments, **options)
+    pieces: dict[tuple[str, tuple[Any, ...]], list[Any]] = {}
+    for each in form.integrals():
+        markers = marker if isinstance(marker := each.subdomain_id(), tuple) else (marker,)
+        everywhere = each.reconstruct(subdomain_id="everywhere")
+        pieces.setdefault((each.integral_type(), markers), []).append(everywhere)
+    numbers, found = form.terminal_numbering(), []
+    for (kind, markers), integrals in pieces.items():
+        if markers == ("everywhere",):
+            named = {x for other, own in pieces if other == kind and own != markers for x in own}
+            markers = (*sorted(named), "otherwise")
+        piece = Form(integrals)
+        fields, constants = piece.coefficients(), extract_firedrake_constants(piece)
+        for kernel in _printed_kernels(piece, name, **options):
+            own = kernel.kinfo
+            placed = own._replace(
+                subdomain_id=markers,
+                coefficient_numbers=tuple(
+                    (numbers[fields[i]], x) for i, x in own.coefficient_numbers
+                ),
+                constant_numbers=tuple(numbers[constants[i]] for i in own.constant_numbers),
+            )
+            found.append(kernel._replace(kinfo=placed))
+    return tuple(found)
+
+
+def _printed_kernels(form: Form, name: str, **options: Any) -> Any:
     make_kernel = loopy.make_kernel
 
     def printed(domains: Any, statements: Any, data: Any, **facts: Any) -> Any:
@@ -89,7 +122,7 @@ def form_kernels(form: Any, name: str, *arguments: Any, **options: Any) -> Any:
     options["parameters"] = (options.get("parameters") or {}) | {"printer": _PRINTER}
     loopy.make_kernel = printed  # type: ignore[assignment]
     try:
-        found = kernels_by_loopy(form, name, *arguments, **options)
+        found = kernels_by_loopy(form, name, **options)
     finally:
         loopy.make_kernel = make_kernel
     for _, each in found:

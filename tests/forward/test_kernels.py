@@ -51,12 +51,21 @@ def mixed(u):
     return fd.div(fd.split(both)[0]) * fd.split(both)[1] * fd.dx
 
 
+def on_regions(u, v):
+    """They overlap, and each has only some of the fields and the constants."""
+    other, (a, b) = u.copy(deepcopy=True).assign(3), map(fd.Constant, (2, 5))
+    terms = [b * other, a * u, a * b * u[0] * other, u]
+    measures = (fd.ds, fd.ds((1, 2)), fd.ds(2), fd.dx)
+    return sum(fd.inner(each, v) * dx for each, dx in zip(terms, measures, strict=True))
+
+
 FORMS = {
     "matrix": lambda u, w, v: u[0] * fd.inner(fd.sym(fd.grad(w)), fd.grad(v)) * fd.dx,
     "held component": lambda u, w, v: fd.inner(fd.grad(w), fd.grad(v)) * fd.dx,
     "facets": lambda u, w, v: fd.inner(fd.jump(u[0] * fd.grad(u)), fd.avg(fd.grad(v))) * fd.dS,
     "mixed": lambda u, w, v: mixed(u),
     "number": lambda u, w, v: every_operation(u) * fd.Constant(3) * fd.ds(2, degree=3),
+    "regions": lambda u, w, v: on_regions(u, v),
     "interpolation": lambda u, w, v: fd.interpolate(u / u[1], u.function_space()),
 }
 
@@ -122,6 +131,14 @@ def test_assembly_gets_a_cells_kernel_as_text_and_slate_gets_loopys(fields):
     assert kernel.kinfo.kernel.code.startswith(kernel_text.HEAD)
     ours, slates = (fd.assemble(x).petscmat.getValuesCSR()[2] for x in (form, fd.Tensor(form)))
     assert ours == pytest.approx(slates, abs=1e-14)
+
+
+def test_a_term_has_one_kernel_whatever_its_region_and_the_rest_of_its_form(fields):
+    u, _, v = fields
+    term = fd.inner(u, v)
+    forms = (term * fd.ds(1), term * fd.ds((2, 3)), term * fd.ds + fd.Constant(2) * v[0] * fd.dx)
+    kernels = [x.kinfo for each in forms for x, _ in internals.get_assembler(each).local_kernels]
+    assert len({id(x.kernel) for x in kernels if x.integral_type == "exterior_facet"}) == 1
 
 
 def test_a_kernel_that_is_left_to_loopy_still_runs(fields):
