@@ -1,9 +1,12 @@
 import gc
 import os
 import sys
+from contextlib import ExitStack
+from functools import cache, partial
 
 import pytest
 from helpers import SETTINGS
+from ranks import launched
 
 from firedrake_cloak.base.stack import with_deep_stack
 from firedrake_cloak.cli import main
@@ -51,6 +54,19 @@ def pytest_runtest_logfinish():
 def no_part(monkeypatch):
     """A doubler is not built, for tests that read nothing of its part."""
     monkeypatch.setattr("firedrake_cloak.materials.thickness.Thickness.maker", lambda _: None)
+
+
+@pytest.fixture(scope="session")
+def ranks(tmp_path_factory):
+    """For a number of ranks, what runs a command on them. They start on first use."""
+    with ExitStack() as stack:
+        yield cache(lambda n: stack.enter_context(launched(n, tmp_path_factory.mktemp("ranks"))))
+
+
+@pytest.fixture
+def on_two_ranks(ranks, tmp_path):
+    """Like `cli`, in the test's folder."""
+    return partial(ranks(2), tmp_path)
 
 
 @pytest.fixture

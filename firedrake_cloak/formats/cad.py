@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 
 from firedrake_cloak.base.arrays import Floats
-from firedrake_cloak.formats.cad_contents import iges_contents, step_contents
+from firedrake_cloak.formats.cad_contents import format_of, iges_contents, step_contents
 from firedrake_cloak.geometry.outlines import Sheet, along_edge, face_within
 from firedrake_cloak.mesh.cleaning import MeshError
 from firedrake_cloak.mesh.source import Curve, Ignored, Source
@@ -43,10 +43,6 @@ class Drawing:
     def surface(self) -> bool:
         """Whether it is faces in space, which need a thickness to become a solid."""
         return not (self.solid or self.sheet)
-
-
-def format_of(path: Path) -> str:
-    return {"st": "step", "ig": "iges", "br": "brep"}[path.suffix.lower()[1:3]]
 
 
 def read_cad(path: Path) -> Drawing:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from pathlib import Path
 
 from firedrake_cloak.mesh.cleaning import MeshError
 from firedrake_cloak.mesh.source import Ignored
@@ -18,6 +19,10 @@ _IGES_SHAPE = {
     *(141, 142, 143, 144, 186, 190, 192, 194, 196, 198, 308, 402, 408, 502, 504, 508, 510, 514),
 }
 _IGES_NOTES = {0, *range(202, 231), 302, 304, 310, 312, 314, 316, 322, 404, 406, 410, 422}
+
+
+def format_of(path: Path) -> str:
+    return {"st": "step", "ig": "iges", "br": "brep"}[path.suffix.lower()[1:3]]
 
 
 def step_contents(text: str, solids: int, faces: int) -> tuple[str | None, list[Ignored]]:

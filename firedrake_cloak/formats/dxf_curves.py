@@ -11,8 +11,7 @@ from ezdxf.lldxf.const import VTX_SPLINE_FRAME_CONTROL_POINT
 from ezdxf.math import ConstructionEllipse, Vec3, arc_angle_span_deg, ellipse_param_span
 
 from firedrake_cloak.base.arrays import Floats
-from firedrake_cloak.geometry.outlines import PER_TURN
-from firedrake_cloak.mesh.source import Curve
+from firedrake_cloak.mesh.source import PER_TURN, Curve
 
 CURVES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE", "REGION")
 # The degrees of a spline-fit polyline, by its smooth_type.

@@ -11,11 +11,11 @@ import gmsh
 import numpy as np
 
 from firedrake_cloak.base.arrays import Floats
-from firedrake_cloak.formats.cad import format_of
-from firedrake_cloak.geometry.outlines import PER_TURN
+from firedrake_cloak.formats.cad_contents import format_of
 from firedrake_cloak.mesh import gmsh_model
 from firedrake_cloak.mesh.cleaning import MeshError
 from firedrake_cloak.mesh.mesh import Mesh
+from firedrake_cloak.mesh.source import PER_TURN
 from firedrake_cloak.problem.files import decode
 
 occ = gmsh.model.occ

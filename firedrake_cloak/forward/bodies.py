@@ -38,7 +38,7 @@ def medium_at_nodes(domain: Domain) -> Coefficients:
 
 
 class Bodies:
-    """The physical body is a submesh of the virtual one, and the cloak a submesh of that.
+    """The physical body is the virtual one without its voids, and the cloak a submesh of that.
 
     `curved` cells are for elements of degree 2 or more: linear ones could not turn rigidly on them.
     """
@@ -52,10 +52,15 @@ class Bodies:
     ) -> None:
         self.domain, self.dim, self.ensemble = domain, domain.mesh.dim, ensemble or ensemble_of()
         self.comm, self._markers = self.ensemble.comm, FacetMarkers(domain, every_group)
-        whole = fd.Mesh(plex_of(domain, self._markers, self.comm), name="virtual", comm=self.comm)
-        solid = fd.Submesh(whole, self.dim, 1, label_name=SOLID, name="body")
-        self._straight_solid, self.curved = solid, curved and bool(domain.mesh.curved)
-        whole, solid = self._shaped(whole), self._shaped(solid)
+        self.curved, voids = curved and bool(domain.mesh.curved), Role.VOID in domain.roles
+        plex = plex_of(domain, self._markers, self.comm)
+        self._straight_solid = fd.Mesh(plex, name="virtual" if voids else "body", comm=self.comm)
+        whole = solid = self._shaped(self._straight_solid)
+        if voids:
+            self._straight_solid = fd.Submesh(
+                self._straight_solid, self.dim, 1, label_name=SOLID, name="body"
+            )
+            solid = self._shaped(self._straight_solid)
         self._every_group = every_group
         self._cells: dict[fd.MeshGeometry, Numbering] = {}
         self._vertices: dict[fd.MeshGeometry, Numbering] = {}

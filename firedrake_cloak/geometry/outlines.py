@@ -12,9 +12,6 @@ from firedrake_cloak.geometry.network import join
 from firedrake_cloak.mesh.cleaning import MeshError
 from firedrake_cloak.mesh.source import Curve, Source
 
-# Straight pieces to a full turn. A circle then loses 6e-6 of its area.
-PER_TURN = 1024
-
 
 @dataclass(frozen=True)
 class Sheet:

@@ -8,6 +8,9 @@ import numpy as np
 
 from firedrake_cloak.base.arrays import Floats
 
+# Straight pieces to a full turn. A circle then loses 6e-6 of its area.
+PER_TURN = 1024
+
 
 @dataclass(frozen=True)
 class Ignored:

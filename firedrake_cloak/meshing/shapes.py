@@ -8,10 +8,9 @@ import numpy as np
 import shapely
 
 from firedrake_cloak.base.errors import Faults
-from firedrake_cloak.geometry.outlines import PER_TURN
 from firedrake_cloak.mesh import gmsh_model
 from firedrake_cloak.mesh.mesh import Mesh
-from firedrake_cloak.mesh.source import Curve, Source
+from firedrake_cloak.mesh.source import PER_TURN, Curve, Source
 from firedrake_cloak.problem.geometry import object_group
 from firedrake_cloak.problem.part import MeshOptions
 from firedrake_cloak.problem.sections import Geometry, Obstacle, Shape

@@ -11,11 +11,11 @@ import shapely
 
 from firedrake_cloak.base.arrays import Floats, Indices, Mask
 from firedrake_cloak.base.nearest import KDTree
-from firedrake_cloak.geometry.outlines import PER_TURN
 from firedrake_cloak.geometry.tracing import COPYING, Guide, guides_of
 from firedrake_cloak.mesh import quadratic
 from firedrake_cloak.mesh.mesh import Mesh
 from firedrake_cloak.mesh.nearest_curve import NearestCurve
+from firedrake_cloak.mesh.source import PER_TURN
 from firedrake_cloak.meshing.domain import Domain
 from firedrake_cloak.results.part import Shape, polygons
 

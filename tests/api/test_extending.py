@@ -6,7 +6,7 @@ import runpy
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import ROOT, model_of, python, run, small, summary
+from helpers import ROOT, model_of, small, summary
 
 import firedrake_cloak as fc
 from firedrake_cloak.forward.fields import as_function
@@ -88,10 +88,12 @@ def test_a_mistake_in_the_code_is_named(changes, words):
         fc.design(small(changes))
 
 
-def test_a_theory_on_two_ranks(tmp_path):
+def test_a_theory_on_two_ranks(tmp_path, on_two_ranks, monkeypatch):
     program = PROGRAMS["heat"].replace('output="heat"', 'output="heat", plots=False')
-    for ranks in (1, 2):
-        (tmp_path / str(ranks)).mkdir()
-        run(python("-c", program, ranks=ranks), cwd=tmp_path / str(ranks))
-    one, two = (summary(tmp_path / str(ranks) / "heat") for ranks in (1, 2))
+    (file := tmp_path / "heat.py").write_text(program)
+    on_two_ranks(file)
+    (alone := tmp_path / "alone").mkdir()
+    monkeypatch.chdir(alone)
+    runpy.run_path(str(file))
+    one, two = (summary(each / "heat") for each in (alone, tmp_path))
     assert two["objective"] == pytest.approx(one["objective"], rel=1e-6)

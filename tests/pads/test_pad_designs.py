@@ -1,13 +1,12 @@
 """Pads from a part to a part, against CalculiX and shell theory."""
 
-import json
 from statistics import fmean
 
 import by_calculix
 import meshio
 import numpy as np
 import pytest
-from helpers import ROOT, begun, model_of, python, run, summary, write_problem
+from helpers import begun, model_of, summary, write_problem
 from padded_parts import hilly, made, padded, pipe, plate, saved, vessel, whole_pipe
 from scipy.special import kei, keip, ker, kerp
 
@@ -132,15 +131,14 @@ def test_a_part_has_its_pads_on_both_faces_round_two_holes_within_their_limits(t
     assert np.ptp(bare.domain.mesh.points[:, 2]) == pytest.approx(2)
 
 
-def test_a_mesh_without_cad_is_resumed_on_two_ranks_and_exported_as_stl(tmp_path):
+def test_a_mesh_without_cad_is_resumed_on_two_ranks_and_exported_as_stl(tmp_path, on_two_ranks):
     changes = {"objective.aggregate": "worst", "solver.max_evaluations": 6, "solver.groups": 1}
     changes["loads.shear"] = {"displacement": {"root": [0, 0, 0]}, "traction": {"tip": [0, 1, 0]}}
     file = saved(tmp_path / "a.msh", plate)
     problem = padded(file, (31, 0, 0), (31, 0, 2), hole=(25, 0, 1), changes=changes)
     first = begun(problem, tmp_path / "out", 1)
     write_problem(tmp_path / "a.toml", problem)
-    command = json.dumps([["design", "a.toml", "-o", "out", "--resume", "--no-plots"]])
-    run(python(ROOT / "tests" / "on_ranks.py", command, ranks=2), cwd=tmp_path)
+    on_two_ranks("design", "a.toml", "-o", "out", "--resume", "--no-plots")
     found = summary(tmp_path / "out")
     resumed = found["history"][len(first.history)]
     assert resumed["efficacy"] == pytest.approx(first.history[-1]["efficacy"], rel=1e-8)

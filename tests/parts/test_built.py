@@ -2,13 +2,14 @@
 
 import json
 import re
+from functools import partial
 
 import numpy as np
 import pytest
 import shapely
 import trimesh
 from exported import area, solids, stl_volume
-from helpers import LOADS, ROOT, begun, box, model_of, python, run, summary, write_problem
+from helpers import LOADS, begun, box, model_of, summary, write_problem
 from shapely.affinity import scale
 
 import firedrake_cloak as fc
@@ -217,21 +218,15 @@ def test_a_folder_is_reopened_and_evaluated(folders, name):
     assert built == pytest.approx(again.efficacy["XT"].built, rel=1e-6)
 
 
-def test_they_resume_a_design_and_build_what_one_does(folders):
-    root, found = folders[0], {name: folders[1][name] for name in ("hole-doubler", "hole-insert")}
-    commands = []
-    for name in found:
-        begun(found[name].problem, root / f"{name}-2", 4)
-        commands += [["design", f"{name}.toml", "-o", f"{name}-2", "--no-plots", "--resume"]]
-        commands += [["evaluate", f"{name}.toml", "--design", name, "--json"]]
-        commands[-1] += ["--set", "solver.groups=1"]
-    done = run(python(ROOT / "tests" / "on_ranks.py", json.dumps(commands), ranks=2), cwd=root)
-    printed = done.stdout.split("statuses ")
-    assert [each[:6] for each in printed[1:]] == ["[0, 0]"] * 4
-    for (name, result), text in zip(found.items(), printed[1::2], strict=False):
-        figures = result.efficacy["XT"]
-        assert json.loads(text[6:])["efficacy"]["XT"]["built"] == pytest.approx(figures.built, 1e-5)
-        assert summary(root / f"{name}-2")["efficacy"]["XT"]["built"] < figures.no_cloak / 2
+@pytest.mark.parametrize("name", ["hole-doubler", "hole-insert"])
+def test_two_ranks_resume_a_design_and_build_what_one_does(folders, ranks, name):
+    root, result = folders[0], folders[1][name]
+    figures, call = result.efficacy["XT"], partial(ranks(2), root)
+    begun(result.problem, root / f"{name}-2", 4)
+    call("design", f"{name}.toml", "-o", f"{name}-2", "--no-plots", "--resume")
+    assert summary(root / f"{name}-2")["efficacy"]["XT"]["built"] < figures.no_cloak / 2
+    found = call("evaluate", f"{name}.toml", "--design", name, "--json", "--set", "solver.groups=1")
+    assert json.loads(found.out)["efficacy"]["XT"]["built"] == pytest.approx(figures.built, 1e-5)
 
 
 @pytest.mark.parametrize("insert", [10, 0])

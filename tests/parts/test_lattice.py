@@ -1,11 +1,9 @@
 """Designs a coarse lattice, and solves it as built."""
 
-import json
-
 import numpy as np
 import pytest
 import trimesh
-from helpers import LOADS, ROOT, model_of, python, run, summary, write_problem
+from helpers import LOADS, model_of, summary, write_problem
 
 import firedrake_cloak as fc
 from firedrake_cloak.api.rounds import Rounds
@@ -74,7 +72,7 @@ def test_stress_is_that_in_the_struts(designed):
     assert axial < peaks.built < peaks.no_cloak
 
 
-def test_two_ranks_resume_to_the_same_design_and_part(designed, tmp_path):
+def test_two_ranks_resume_to_the_same_design_and_part(designed, tmp_path, on_two_ranks):
     def stop(iterate):
         if iterate.evaluations >= 4:
             raise KeyboardInterrupt
@@ -83,9 +81,7 @@ def test_two_ranks_resume_to_the_same_design_and_part(designed, tmp_path):
         fc.design(coarse(), callback=stop, output=tmp_path / "out", plots=False)
     begun = fc.load_result(tmp_path / "out").history
     write_problem(tmp_path / "a.toml", coarse())
-    commands = json.dumps([["design", "a.toml", "--no-plots", "-o", "out", "--resume"]])
-    done = run(python(ROOT / "tests" / "on_ranks.py", commands, ranks=2), cwd=tmp_path)
-    assert "statuses [0, 0]" in done.stdout
+    on_two_ranks("design", "a.toml", "--no-plots", "-o", "out", "--resume")
     resumed = fc.load_result(tmp_path / "out")
     assert begun
     assert resumed.history[: len(begun)] == begun

@@ -1,13 +1,12 @@
 """The Cosserat theory against closed forms, and its cloaks against a separate solver."""
 
-import json
 from functools import partial
 
 import firedrake as fd
 import meshio
 import numpy as np
 import pytest
-from helpers import BOX, DATA, ROOT, begun, model_of, python, run, small, summary, write_problem
+from helpers import BOX, DATA, ROOT, begun, model_of, small, summary, write_problem
 from scipy import sparse
 from scipy.linalg import expm, sqrtm
 from scipy.sparse.linalg import spsolve
@@ -274,13 +273,11 @@ def test_what_cannot_be_designed_is_refused_by_name(changes, message):
         model_of(small(changes))
 
 
-def test_two_ranks_resume_a_cosserat_cloak_to_the_same_design(tmp_path):
+def test_two_ranks_resume_a_cosserat_cloak_to_the_same_design(tmp_path, on_two_ranks):
     problem = small(CLOAK | {"design.bounds": [0.5, 4], "solver.groups": 1}, loads=["XT"])
     begun(problem, tmp_path / "out")
     write_problem(tmp_path / "problem.toml", problem)
-    commands = [["design", "problem.toml", "-o", "out", "--resume", "--no-plots"]]
-    done = run(python(ROOT / "tests" / "on_ranks.py", json.dumps(commands), ranks=2), cwd=tmp_path)
-    assert "statuses [0, 0]" in done.stdout, done.stderr
+    on_two_ranks("design", "problem.toml", "-o", "out", "--resume", "--no-plots")
     found, expected = summary(tmp_path / "out"), fc.design(problem)
     assert found["objective"] == pytest.approx(expected.objective, rel=1e-6)
     for load, each in expected.efficacy.items():

@@ -1,11 +1,9 @@
 """Designing at frequencies: derivatives, the work that it takes, bands, folders and ranks."""
 
-import json
-
 import numpy as np
 import pytest
 from firedrake.petsc import PETSc
-from helpers import ROOT, begun, model_of, python, run, summary, write_problem
+from helpers import begun, model_of, summary, write_problem
 from PIL import Image
 
 import firedrake_cloak as fc
@@ -177,22 +175,12 @@ def test_a_plane_wave_has_one_stress_up_to_the_edge_of_the_part(designs):
     assert stress.min() > 0.8 * np.median(stress)
 
 
-def test_two_ranks_give_the_same_answer(designs, tmp_path):
+def test_two_ranks_give_the_same_answer(designs, tmp_path, on_two_ranks):
     """Once with a frequency for each rank, and once with the body shared between them."""
     problems = {"mixed": mixed(), "open": open_medium().replace({"solver.groups": 1})}
-    commands = [
-        [
-            "design",
-            str(write_problem(tmp_path / f"{name}.toml", each)),
-            "-o",
-            name,
-            "--no-plots",
-        ]
-        for name, each in problems.items()
-    ]
-    done = run(python(ROOT / "tests" / "on_ranks.py", json.dumps(commands), ranks=2), cwd=tmp_path)
-    assert done.stdout.count("statuses [0, 0]") == 2
     for name, expected in designs.items():
+        file = write_problem(tmp_path / f"{name}.toml", problems[name])
+        on_two_ranks("design", file, "-o", name, "--no-plots")
         found = summary(tmp_path / name)
         assert found["objective"] == pytest.approx(expected.objective, rel=1e-6)
         for load, sweep in expected.sweeps.items():

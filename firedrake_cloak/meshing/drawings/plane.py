@@ -8,10 +8,10 @@ import shapely
 
 from firedrake_cloak.base.arrays import Floats
 from firedrake_cloak.base.nearest import KDTree
-from firedrake_cloak.geometry.outlines import PER_TURN, Sheet
+from firedrake_cloak.geometry.outlines import Sheet
 from firedrake_cloak.mesh import curving, gmsh_model
 from firedrake_cloak.mesh.mesh import Mesh
-from firedrake_cloak.mesh.source import Curve
+from firedrake_cloak.mesh.source import PER_TURN, Curve
 from firedrake_cloak.meshing.drawings.spacing import Sizes, spaced
 from firedrake_cloak.meshing.filling.hole import Hole, holes_at
 from firedrake_cloak.meshing.filling.interiors import triangulate
