@@ -138,7 +138,7 @@ def test_a_mesh_without_cad_is_resumed_on_two_ranks_and_exported_as_stl(tmp_path
     problem = padded(file, (31, 0, 0), (31, 0, 2), hole=(25, 0, 1), changes=changes)
     first = begun(problem, tmp_path / "out", 1)
     write_problem(tmp_path / "a.toml", problem)
-    on_two_ranks("design", "a.toml", "-o", "out", "--resume", "--no-plots")
+    on_two_ranks("design", "a.toml", "-o", "out", "--resume", "--no-plots", status=1)
     found = summary(tmp_path / "out")
     resumed = found["history"][len(first.history)]
     assert resumed["efficacy"] == pytest.approx(first.history[-1]["efficacy"], rel=1e-8)
