@@ -22,6 +22,8 @@ os.environ.update(SETTINGS)
 LONGEST = (
     *("built", "pad_designs", "plate", "methods", "vibration_designs", "finite_strain", "cosserat"),
     *("scripts", "mpi", "workbench_in_chromium", "docs", "plate_and_rubber_on_ranks", "examples"),
+    *("stress", "lattice", "counts", "extending", "results", "waves", "derivatives", "resuming"),
+    *("volume", "workbench_server", "installation"),
 )
 
 

@@ -33,9 +33,12 @@ def verdict(summary: Summary) -> list[str]:
     change = "lowers" if cloak < bare else "does not lower"
     said = [f"The cloak {change} the{mean} error: {percent(bare)}% to {percent(cloak)}%."]
     if ring and ring[0] is not None:
-        outcome = "wins, with" if ring[0] <= cloak else "reaches"
+        beaten = cloak < ring[0]
+        outcome = "reaches" if beaten else "wins, with"
         height = number(summary["baseline"].get("height"))
         said.append(f"The best plain ring, {height} thicker, {outcome} {percent(ring[0])}%.")
+        if not beaten:
+            said.append("A design may need more room: widen the cloak, or ease its limits.")
     return said
 
 

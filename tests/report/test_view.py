@@ -127,4 +127,5 @@ def test_the_answer_is_as_built_and_says_if_the_ring_wins(ring, words):
     assert answer.verdict(summary) == [
         "The cloak lowers the mean error: 40.00% to 7.00%.",
         f"The best plain ring, 4 thicker, {words}.",
+        *["A design may need more room: widen the cloak, or ease its limits."] * ("wins" in words),
     ]
