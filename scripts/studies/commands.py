@@ -94,12 +94,16 @@ def whole(scratch: Path) -> Iterator[list[str]]:
 
 
 def table(scratch: Path) -> Iterator[list[str]]:
-    def command(ranks: int) -> list[object]:
-        return [*launcher(ranks), *_PROGRAM, "table", "hole", "-o", scratch / f"table{ranks}"]
+    """Medians, as in `whole`. Each run needs a new folder, since finished rows are kept."""
+
+    def run(ranks: int, turn: int) -> float:
+        output = scratch / f"table-{ranks}-{turn}"
+        return seconds([*launcher(ranks), *_PROGRAM, "table", "hole", "-o", output])
 
     yield ["command", "1 rank, s", "2 ranks, s", "speed-up"]
     _warm(*_design("hole", {"objective.k": 1}, scratch / "hole"), "--no-plots")
-    one, two = (seconds(command(ranks)) for ranks in (1, 2))
+    rounds = [(run(1, turn), run(2, turn)) for turn in range(3)]
+    one, two = map(median, zip(*rounds, strict=True))
     yield ["table hole", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
 
 
