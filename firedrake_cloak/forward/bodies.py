@@ -54,13 +54,12 @@ class Bodies:
         self.comm, self._markers = self.ensemble.comm, FacetMarkers(domain, every_group)
         self.curved, voids = curved and bool(domain.mesh.curved), Role.VOID in domain.roles
         plex = plex_of(domain, self._markers, self.comm)
-        self._straight_solid = fd.Mesh(plex, name="virtual" if voids else "body", comm=self.comm)
-        whole = solid = self._shaped(self._straight_solid)
+        straight = fd.Mesh(plex, name="virtual" if voids else "body", comm=self.comm)
+        whole = solid = self._shaped(straight)
         if voids:
-            self._straight_solid = fd.Submesh(
-                self._straight_solid, self.dim, 1, label_name=SOLID, name="body"
-            )
-            solid = self._shaped(self._straight_solid)
+            straight = fd.Submesh(straight, self.dim, 1, label_name=SOLID, name="body")
+            solid = self._shaped(straight)
+        self._straight_solid = straight
         self._every_group = every_group
         self._cells: dict[fd.MeshGeometry, Numbering] = {}
         self._vertices: dict[fd.MeshGeometry, Numbering] = {}

@@ -8,6 +8,7 @@ import hashlib
 import platform
 import re
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -84,17 +85,8 @@ def form_kernels(form: Any, name: str, *arguments: Any, **options: Any) -> Any:
     """
     if name != "form" or arguments or len(extract_domains(form)) > 1:
         return kernels_by_loopy(form, name, *arguments, **options)
-    pieces: dict[tuple[str, tuple[Any, ...]], list[Any]] = {}
-    for each in form.integrals():
-        markers = marker if isinstance(marker := each.subdomain_id(), tuple) else (marker,)
-        everywhere = each.reconstruct(subdomain_id="everywhere")
-        pieces.setdefault((each.integral_type(), markers), []).append(everywhere)
     numbers, found = form.terminal_numbering(), []
-    for (kind, markers), integrals in pieces.items():
-        if markers == ("everywhere",):
-            named = {x for other, own in pieces if other == kind and own != markers for x in own}
-            markers = (*sorted(named), "otherwise")
-        piece = Form(integrals)
+    for markers, piece in _by_region(form):
         fields, constants = piece.coefficients(), extract_firedrake_constants(piece)
         for kernel in _printed_kernels(piece, name, **options):
             own = kernel.kinfo
@@ -107,6 +99,20 @@ def form_kernels(form: Any, name: str, *arguments: Any, **options: Any) -> Any:
             )
             found.append(kernel._replace(kinfo=placed))
     return tuple(found)
+
+
+def _by_region(form: Form) -> Iterator[tuple[tuple[Any, ...], Form]]:
+    """Each region's markers, and its terms as a form over the whole mesh."""
+    pieces: dict[tuple[str, tuple[Any, ...]], list[Any]] = {}
+    for each in form.integrals():
+        markers = marker if isinstance(marker := each.subdomain_id(), tuple) else (marker,)
+        everywhere = each.reconstruct(subdomain_id="everywhere")
+        pieces.setdefault((each.integral_type(), markers), []).append(everywhere)
+    for (kind, markers), integrals in pieces.items():
+        if markers == ("everywhere",):
+            named = {x for other, own in pieces if other == kind and own != markers for x in own}
+            markers = (*sorted(named), "otherwise")
+        yield markers, Form(integrals)
 
 
 def _printed_kernels(form: Form, name: str, **options: Any) -> Any:
