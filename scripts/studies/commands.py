@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -75,26 +75,30 @@ def _warm(*command: object, **options: Any) -> float:
     return time.perf_counter() - start
 
 
+def _medians(timed: Callable[[int], list[float]]) -> list[float]:
+    """Of three turns, each of which times every command, so that drift treats them alike."""
+    return [median(each) for each in zip(*map(timed, range(3)), strict=True)]
+
+
 def whole(scratch: Path) -> Iterator[list[str]]:
-    """Medians. The commands take turns, so that a machine whose speed drifts treats them alike."""
     yield ["command", "s", "over the import"]
     listed: dict[str, Any] = {"import firedrake": [sys.executable, "-c", "import firedrake"]}
     listed |= {f"design {name}": _design(name, {}, scratch / name) for name in ("hole", "sphere")}
     carpet = [sys.executable, SCRIPTS / "design_carpet.py", "-o", scratch / "carpet", "--overwrite"]
 
-    def first_run(turn: int) -> float:
+    def timed(turn: int) -> list[float]:
+        warm = [_warm(*each) for each in listed.values()]
         empty = {name: str(scratch / f"{name}{turn}") for name in _KERNEL_CACHES}
-        return seconds(carpet, env=os.environ | empty)
+        return [*warm, seconds(carpet, env=os.environ | empty)]
 
-    rounds = [[*(_warm(*each) for each in listed.values()), first_run(turn)] for turn in range(3)]
     titles = [*listed, "design_carpet.py, with no compiled kernels"]
-    times = dict(zip(titles, map(median, zip(*rounds, strict=True)), strict=True))
+    times = dict(zip(titles, _medians(timed), strict=True))
     for title, time_taken in times.items():
         yield [title, f"{time_taken:.1f}", f"{time_taken / times['import firedrake']:.1f}"]
 
 
 def table(scratch: Path) -> Iterator[list[str]]:
-    """Medians, as in `whole`. Each run needs a new folder, since finished rows are kept."""
+    """Each run needs a new folder, since finished rows are kept."""
 
     def run(ranks: int, turn: int) -> float:
         output = scratch / f"table-{ranks}-{turn}"
@@ -102,8 +106,7 @@ def table(scratch: Path) -> Iterator[list[str]]:
 
     yield ["command", "1 rank, s", "2 ranks, s", "speed-up"]
     _warm(*_design("hole", {"objective.k": 1}, scratch / "hole"), "--no-plots")
-    rounds = [(run(1, turn), run(2, turn)) for turn in range(3)]
-    one, two = map(median, zip(*rounds, strict=True))
+    one, two = _medians(lambda turn: [run(1, turn), run(2, turn)])
     yield ["table hole", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
 
 
